@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use crate::{
     App, Error, Result, clock, crypto,
-    store::{Key, Query, Record, Table, Write},
+    store::{Key, Query, Record, Table, Write, timeline},
     users::{self, User, names},
 };
 
@@ -37,7 +37,6 @@ impl Actor {
 
 #[derive(Serialize, Deserialize)]
 struct Event {
-    /// Milliseconds and a random suffix, so that ids sort by time.
     id: String,
     shard: u8,
     at: u64,
@@ -59,10 +58,6 @@ impl Record for Event {
     }
 }
 
-fn time_prefix(millis: u64) -> String {
-    format!("{millis:015}")
-}
-
 /// The write that records `action`. A change commits it in its own transaction.
 pub(crate) fn entry(
     app: &App,
@@ -73,7 +68,7 @@ pub(crate) fn entry(
 ) -> Result<Write> {
     let [shard] = crypto::random();
     Write::put(&Event {
-        id: format!("{}{}", time_prefix(app.clock.millis()), crypto::random_hex::<6>()),
+        id: timeline::new_id(app.clock.millis()),
         shard: shard % SHARDS,
         at: app.now(),
         action: action.to_owned(),
@@ -125,13 +120,11 @@ pub async fn list(
     limit: usize,
 ) -> Result<AuditPage> {
     let before = match cursor {
-        Some(cursor) if cursor.len() == 27 && cursor.bytes().all(|b| b.is_ascii_hexdigit()) => {
-            cursor.to_owned()
-        }
+        Some(cursor) if timeline::is_id(cursor) => cursor.to_owned(),
         Some(_) => {
             return Err(Error::invalid("cursor", "The cursor is not one that this list gave"));
         }
-        None => filter.until.map_or("~".to_owned(), |until| time_prefix((until + 1) * 1000)),
+        None => filter.until.map_or("~".to_owned(), |until| timeline::start_of((until + 1) * 1000)),
     };
     let queries = match &filter.user {
         Some(name) => {

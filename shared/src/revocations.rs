@@ -11,9 +11,8 @@ use crate::{
     App, Result,
     audit::Actor,
     clock::MINUTE,
-    crypto,
     settings::Lifetimes,
-    store::{Key, Query, Record, Table, Write},
+    store::{Key, Query, Record, Table, Write, timeline},
     users::{Role, Standing, User},
 };
 
@@ -64,8 +63,7 @@ impl Record for Entry {
 
 fn entry(app: &App, actor: &Actor, revoked: Revoked) -> Result<Write> {
     let at_ms = app.clock.millis() + if actor.is_operator() { OPERATOR_SKEW * 1000 } else { 0 };
-    let id = format!("{at_ms:015}{}", crypto::random_hex::<6>());
-    Write::put(&Entry { id, revoked, expires_at: at_ms / 1000 + KEPT_FOR })
+    Write::put(&Entry { id: timeline::new_id(at_ms), revoked, expires_at: at_ms / 1000 + KEPT_FOR })
 }
 
 pub(crate) fn of_user(app: &App, actor: &Actor, user: &User) -> Result<Write> {
@@ -142,7 +140,7 @@ impl Revocations {
             let from = copy.read_at_ms.min(now_ms).saturating_sub(OVERLAP_MS).max(oldest);
             let entries = app
                 .store
-                .query(Query::new(Table::Revocations, FEED).after(format!("{from:015}")))
+                .query(Query::new(Table::Revocations, FEED).after(timeline::start_of(from)))
                 .await?;
             copy.absorb(entries, now_ms / 1000);
             copy.read_at_ms = now_ms;

@@ -5,6 +5,7 @@ mod marks;
 mod read;
 mod retry;
 mod schema;
+pub(crate) mod timeline;
 mod write;
 
 use std::collections::HashMap;
