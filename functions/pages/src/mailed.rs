@@ -1,7 +1,7 @@
 //! The pages before and after a mailed link.
 
-use axum::{response::Response, routing::post};
-use latchkey_shared::{App, mailed_links};
+use axum::routing::post;
+use latchkey_shared::{App, Error, mailed_links};
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
@@ -20,17 +20,27 @@ pub fn routes() -> OpenApiRouter<App> {
         .route("/verify", shown_and_posted(finish_verification))
 }
 
-fn address_form(page: &Page, title: &str, text: &str) -> Form {
+/// The form that asks for an address, to which `send` mails a link.
+async fn ask_for_address(
+    page: &Page,
+    title: &str,
+    text: &str,
+    send: impl Future<Output = Result<(), Error>>,
+) -> Shown {
     let form = Form::new(page.frame(title).with_recaptcha())
         .text(text)
-        .field(Field::email().autocomplete("email"));
-    form.submit("Send the link").link("Back to sign-in", "/login")
-}
-
-fn sent(page: &Page) -> Response {
-    let text =
-        format!("We have written to {}. The mail says what to do next.", page.text("email").trim());
-    Form::new(page.frame("Check your mail")).text(text).link("Back to sign-in", "/login").show()
+        .field(Field::email().autocomplete("email"))
+        .submit("Send the link")
+        .link("Back to sign-in", "/login");
+    let action = async {
+        send.await?;
+        let email = page.text("email").trim();
+        Ok(Form::new(page.frame("Check your mail"))
+            .text(format!("We have written to {email}. The mail says what to do next."))
+            .link("Back to sign-in", "/login")
+            .show())
+    };
+    Ok(form.handle(page, action).await)
 }
 
 fn token(page: &Page) -> String {
@@ -39,22 +49,10 @@ fn token(page: &Page) -> String {
 
 async fn request_sign_up(page: Page) -> Shown {
     mailed_links::require_sign_up(&page.app)?;
-    let form = address_form(
-        &page,
-        "Create an account",
-        "We will send you a link, where you choose your password.",
-    );
-    let action = async {
-        mailed_links::request_sign_up(
-            &page.app,
-            &page.caller,
-            page.text("email"),
-            page.recaptcha_token(),
-        )
-        .await
-        .map(|()| sent(&page))
-    };
-    Ok(form.handle(&page, action).await)
+    let (email, captcha) = (page.text("email"), page.recaptcha_token());
+    let send = mailed_links::request_sign_up(&page.app, &page.caller, email, captcha);
+    let text = "We will send you a link, where you choose your password.";
+    ask_for_address(&page, "Create an account", text, send).await
 }
 
 async fn finish_sign_up(page: Page) -> Shown {
@@ -72,22 +70,10 @@ async fn finish_sign_up(page: Page) -> Shown {
 }
 
 async fn request_reset(page: Page) -> Shown {
-    let form = address_form(
-        &page,
-        "Reset your password",
-        "We will send you a link, where you choose a new one.",
-    );
-    let action = async {
-        mailed_links::request_reset(
-            &page.app,
-            &page.caller,
-            page.text("email"),
-            page.recaptcha_token(),
-        )
-        .await
-        .map(|()| sent(&page))
-    };
-    Ok(form.handle(&page, action).await)
+    let (email, captcha) = (page.text("email"), page.recaptcha_token());
+    let send = mailed_links::request_reset(&page.app, &page.caller, email, captcha);
+    let text = "We will send you a link, where you choose a new one.";
+    ask_for_address(&page, "Reset your password", text, send).await
 }
 
 async fn finish_reset(page: Page) -> Shown {
