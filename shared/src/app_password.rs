@@ -45,10 +45,7 @@ pub async fn set_up(
     passwords::check_app_password(password, "Password")?;
     let holder = User::new(app, APP_ID, "app".to_owned(), app.hasher.hash(password).await?);
     let event = audit::entry(app, &caller.anonymous(), "app_password.set_up", Some(&holder), None)?;
-    app.store
-        .transact(vec![Write::create(&holder)?, event])
-        .await?
-        .map_or(Ok(()), |_| Err(ALREADY_DONE))
+    app.store.transact_or(vec![Write::create(&holder)?, event], ALREADY_DONE).await
 }
 
 /// For a forgotten password. Every session ends.

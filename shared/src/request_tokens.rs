@@ -100,7 +100,7 @@ pub async fn approve(app: &App, caller: &Caller, account: &Account, token: &str)
         Some(&account.user),
         None,
     )?;
-    app.store.transact(vec![binding, event]).await?.map_or(Ok(()), |_| Err(Error::DeadToken))
+    app.store.transact_or(vec![binding, event], Error::DeadToken).await
 }
 
 /// Refuses a token that is dead or already validated.
@@ -137,9 +137,7 @@ pub async fn exchange(app: &App, caller: &Caller, token: &str) -> Result<Cookie>
     let (user, stored) = admitted.and(found)?;
     let (session, cookie) = Session::with_cookie(app, caller, &user, Kind::RequestToken);
     let consume = Write::delete(stored.key()).when("expires_at > :now").number(":now", app.now());
-    let writes = vec![consume, Write::put(&session)?];
-    let write =
-        async { app.store.transact(writes).await?.map_or(Ok(()), |_| Err(Error::DeadToken)) };
+    let write = app.store.transact_or(vec![consume, Write::put(&session)?], Error::DeadToken);
     sessions::store_within_limit(app, &session, write).await?;
     Ok(cookie)
 }

@@ -263,6 +263,11 @@ impl Store {
         })
     }
 
+    /// Applies all the writes, or none and gives `refusal`.
+    pub(crate) async fn transact_or(&self, writes: Vec<Write>, refusal: Error) -> Result<()> {
+        self.transact(writes).await?.map_or(Ok(()), |_| Err(refusal))
+    }
+
     fn transaction_item(&self, write: &Write) -> Result<TransactWriteItem, BuildError> {
         let key = Some(write.key.attributes());
         let item = TransactWriteItem::builder();
