@@ -19,7 +19,7 @@ use crate::{
     passwords,
     rate_limit::{self, Rate},
     recaptcha,
-    throttle::Throttle,
+    throttle::familiar,
     users::{self, Edit, User, names},
 };
 
@@ -241,7 +241,7 @@ pub async fn finish_reset(
     let (user, addressee, spend) = read_reset(app, token).await?;
     passwords::check_user_password(app, password, user.names())?;
     let hash = app.hasher.hash(password).await?;
-    let familiar = Throttle::new(&user.id.to_string(), caller).remember_address(app)?;
+    let familiar = familiar::remember(app, &user, caller)?;
     let reset = |edit: &mut Edit| {
         addressee.require(&edit.user)?;
         if !edit.user.email_verified {
@@ -250,7 +250,7 @@ pub async fn finish_reset(
             edit.user.email_verified = true;
         }
         edit.user.reset_password(hash.clone());
-        familiar.iter().cloned().for_each(|write| edit.also(write));
+        edit.also(familiar.clone());
         edit.audit("password.reset", Some("by mail"))
     };
     Pending::new(app, caller, user).with_code(challenge).spending(spend).commit(reset).await

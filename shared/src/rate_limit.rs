@@ -52,8 +52,8 @@ impl fmt::Display for Rate {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Window {
     counter: String,
-    hits: u64,
-    closes_ms: u64,
+    pub hits: u64,
+    pub closes_ms: u64,
     expires_at: u64,
 }
 
@@ -64,6 +64,10 @@ impl Record for Window {
 }
 
 impl Window {
+    pub fn new(counter: &str, hits: u64, closes_ms: u64) -> Self {
+        Self { counter: counter.to_owned(), hits, closes_ms, expires_at: closes_ms.div_ceil(1000) }
+    }
+
     /// Refuses while the window is open and full.
     pub fn check(&self, rate: Rate, now_ms: u64) -> Result<()> {
         if self.hits >= rate.requests && self.closes_ms > now_ms {
@@ -84,13 +88,7 @@ pub(crate) async fn hit(app: &App, counter: &str, rate: Rate) -> Result<()> {
     // Either write fails only when another instance opened or filled the window meanwhile.
     for _ in 0..3 {
         let now = app.clock.millis();
-        let closes_ms = now + rate.seconds * 1000;
-        let window = Window {
-            counter: counter.to_owned(),
-            hits: 1,
-            closes_ms,
-            expires_at: closes_ms.div_ceil(1000),
-        };
+        let window = Window::new(counter, 1, now + rate.seconds * 1000);
         let open = Write::put(&window)?.when("attribute_not_exists(pk) OR closes_ms <= :now");
         let join = Write::set(key(counter), "hits = hits + :one")
             .when("closes_ms > :now AND hits < :limit")

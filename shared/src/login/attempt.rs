@@ -35,27 +35,25 @@ impl<'a> Attempt<'a> {
         Ok(Self { app, caller, user, throttle })
     }
 
-    pub async fn judge(self, password: &SecretString) -> Result<Pending<'a>> {
+    pub async fn judge(mut self, password: &SecretString) -> Result<Pending<'a>> {
         let app = self.app;
-        let verdict = app
-            .hasher
-            .verify(password, self.user.as_ref().map(|user| user.password_hash.as_str()))
-            .await?;
+        let (places, turn) = self.throttle.reserve(app).await?;
+        let stored = self.user.as_ref().map(|user| user.password_hash.as_str());
+        let verdict = app.hasher.verify(turn, password, stored).await?;
         let Some(user) = self.user.clone().filter(|_| !matches!(verdict, Verdict::Wrong)) else {
             // The typed name is not recorded: people put passwords in that field.
             let reason = if self.user.is_some() { "wrong password" } else { "unknown user" };
             let (counted, recorded) =
-                join!(self.throttle.count_failure(app), self.record_failure(reason));
+                join!(places.count_as_wrong(app), self.record_failure(reason));
             return counted.and(recorded).and(Err(Error::WrongLogin));
         };
-        // A block comes before anything else that would confirm the password.
-        self.throttle.recheck(app).await?;
         if user.suspended {
-            self.record_failure("suspended").await?;
-            return Err(Error::Suspended);
+            let ((), recorded) = join!(places.give_back(app), self.record_failure("suspended"));
+            return recorded.and(Err(Error::Suspended));
         }
         let mut pending = Pending::new(app, self.caller, user);
-        pending.throttle = self.throttle;
+        pending.places = places;
+        pending.is_address_remembered = self.throttle.remembers_address(app);
         if matches!(verdict, Verdict::Outdated) {
             pending.new_hash = Some(app.hasher.hash(password).await?);
         }

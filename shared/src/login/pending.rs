@@ -1,4 +1,5 @@
 use secrecy::{ExposeSecret, SecretString};
+use tokio::join;
 
 use crate::{
     App, Error, Result,
@@ -8,7 +9,7 @@ use crate::{
     passkeys::StoredPasskey,
     second_factor,
     store::Write,
-    throttle::Throttle,
+    throttle::{Places, familiar},
     users::{Edit, User},
 };
 
@@ -24,13 +25,14 @@ pub(crate) struct Pending<'a> {
     one_time: Option<Write>,
     used_passkey: Option<StoredPasskey>,
     pub(super) new_hash: Option<String>,
-    pub(super) throttle: Throttle,
+    /// Given back beside the last write, which saves a round trip.
+    pub(super) places: Places,
+    pub(super) is_address_remembered: bool,
 }
 
 impl<'a> Pending<'a> {
     pub fn new(app: &'a App, caller: &'a Caller, user: User) -> Self {
         Self {
-            throttle: Throttle::new(&user.id.to_string(), caller),
             app,
             caller,
             user,
@@ -40,6 +42,8 @@ impl<'a> Pending<'a> {
             one_time: None,
             used_passkey: None,
             new_hash: None,
+            places: Places::default(),
+            is_address_remembered: false,
         }
     }
 
@@ -79,7 +83,9 @@ impl<'a> Pending<'a> {
             Some(&self.user),
             self.used_passkey.as_ref().map(|_| "passkey"),
         )?);
-        writes.extend(self.throttle.remember_address(self.app)?);
+        if !self.is_address_remembered {
+            writes.push(familiar::remember(self.app, &self.user, self.caller)?);
+        }
         if self.user.has_second_factor() || self.new_hash.is_some() || self.used_passkey.is_some() {
             let used_passkey = self.used_passkey.take();
             let add = |edit: &mut Edit| {
@@ -91,18 +97,26 @@ impl<'a> Pending<'a> {
             };
             return self.commit(add).await;
         }
-        match self.one_time {
-            // Half the price of a transaction. What a failure leaves behind was never handed out.
-            None => self.app.store.write_each(writes).await,
-            Some(one_time) => {
-                writes.push(one_time);
-                self.app.store.transact(writes).await?.map_or(Ok(()), |_| Err(Error::DeadToken))
+        let store = async {
+            match self.one_time {
+                // Half the price of a transaction. What a failure leaves behind was never handed out.
+                None => self.app.store.write_each(writes).await,
+                Some(one_time) => {
+                    writes.push(one_time);
+                    self.app.store.transact_or(writes, Error::DeadToken).await
+                }
             }
-        }
+        };
+        join!(store, self.places.give_back(self.app)).0
     }
 
     /// Checks the second factor and applies `change`, in one write.
-    pub async fn commit<T>(self, mut change: impl FnMut(&mut Edit) -> Result<T>) -> Result<T> {
+    pub async fn commit<T>(mut self, change: impl FnMut(&mut Edit) -> Result<T>) -> Result<T> {
+        let places = std::mem::take(&mut self.places);
+        join!(self.save(change), places.give_back(self.app)).0
+    }
+
+    async fn save<T>(&self, mut change: impl FnMut(&mut Edit) -> Result<T>) -> Result<T> {
         let (app, user) = (self.app, &self.user);
         let (mut edit, stale) = match self.account {
             Some(account) => {

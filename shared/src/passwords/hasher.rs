@@ -6,7 +6,7 @@ use std::{
 
 use data_encoding::BASE64_NOPAD;
 use secrecy::{ExposeSecret, SecretString};
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use unicode_normalization::UnicodeNormalization;
 
 use super::{StoredHash, workspace::Workspace};
@@ -51,6 +51,9 @@ pub(crate) enum Verdict {
     Outdated,
 }
 
+/// Leave to hash one password now.
+pub(crate) struct Turn(OwnedSemaphorePermit);
+
 pub struct Hasher {
     cost: Cost,
     turns: Arc<Semaphore>,
@@ -70,7 +73,7 @@ impl Hasher {
     pub async fn hash(&self, password: &SecretString) -> Result<String> {
         let password = SecretString::from(password.expose_secret().nfc().collect::<String>());
         let cost = self.cost;
-        self.in_turn(move |workspace| {
+        self.run(self.turn().await?, move |workspace| {
             let salt = crypto::random::<16>();
             let recipe = parse(&encode(cost, &salt, &[0; 32]))?;
             Ok(encode(cost, &salt, &recipe.derive(password.expose_secret(), workspace)?))
@@ -81,6 +84,7 @@ impl Hasher {
     /// With no stored hash this does the same work, so that time does not tell who has an account.
     pub(crate) async fn verify(
         &self,
+        turn: Turn,
         password: &SecretString,
         stored: Option<&str>,
     ) -> Result<Verdict> {
@@ -88,7 +92,7 @@ impl Hasher {
         let stored = stored.map_or_else(|| decoy(self.cost), parse)?;
         let padding = stored.shortfall(self.cost).map(decoy).transpose()?;
         let (spellings, is_current) = (spellings(password), stored.meets(self.cost));
-        self.in_turn(move |workspace| {
+        self.run(turn, move |workspace| {
             for (index, spelling) in spellings.iter().enumerate() {
                 if stored.matches(spelling.expose_secret(), workspace)? {
                     return Ok(if index == 0 && is_current {
@@ -106,13 +110,18 @@ impl Hasher {
         .await
     }
 
-    async fn in_turn<T: Send + 'static>(
-        &self,
-        work: impl FnOnce(&mut Workspace) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
+    pub(crate) async fn turn(&self) -> Result<Turn> {
         let turn = tokio::time::timeout(LONGEST_WAIT, self.turns.clone().acquire_owned()).await;
         let turn =
             turn.map_err(|_| Error::unavailable("too many passwords are waiting to be hashed"))?;
+        turn.map(Turn).map_err(Error::unavailable)
+    }
+
+    async fn run<T: Send + 'static>(
+        &self,
+        Turn(turn): Turn,
+        work: impl FnOnce(&mut Workspace) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
         let (idle, cost) = (self.idle.clone(), self.cost);
         // The turn moves into the task, which runs on even if the client hangs up.
         let task = tokio::task::spawn_blocking(move || {

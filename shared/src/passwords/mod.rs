@@ -7,6 +7,6 @@ mod workspace;
 
 pub use stored::{StoredHash, Unusable};
 
-pub(crate) use hasher::Verdict;
 pub use hasher::{Cost, Hasher};
+pub(crate) use hasher::{Turn, Verdict};
 pub(crate) use policy::{check_app_password, check_length, check_user_password};
