@@ -56,14 +56,6 @@ async fn bad_requests_get_the_apis_own_error_and_change_nothing() {
         assert_shape(world.request("PATCH", path).await, 405, fields);
         assert_shape(world.get(&format!("{path}/unknown")).await, 404, fields);
     }
-    for door in [Door::MultiAuth, Door::AccessToken] {
-        world.knock(door, login(&"n".repeat(3000))).await.is(400);
-        world.knock(door, json!({ "username": "ann", "password": "p".repeat(1025) })).await.is(400);
-    }
-    world
-        .post(TOKEN_LOGIN, and(login("ann"), json!({ "deviceId": "d".repeat(257) })))
-        .await
-        .is(400);
     assert_eq!(world.store.dump(&lasting), before);
 }
 
@@ -73,9 +65,11 @@ async fn harmless_variations_of_a_body_are_accepted() {
     world.set_up_app_password().await;
     let extra = json!({ "request_token": world.request_token().await, "challenge": null, "deviceId": null, "unknown": [1] });
     let body = format!("\u{feff}{:#}\r\n", and(login("ann"), extra));
-    for path in [VALIDATE, APP_LOGIN, COOKIE_LOGIN, TOKEN_LOGIN] {
+    let key = world.key("ann").await;
+    for path in [VALIDATE, TMDB_VALIDATE, APP_LOGIN, COOKIE_LOGIN, TOKEN_LOGIN] {
         world
             .request("POST", path)
+            .with(&key)
             .header("content-type", "application/json; charset=utf-8")
             .body(body.clone())
             .await
@@ -86,16 +80,29 @@ async fn harmless_variations_of_a_body_are_accepted() {
 #[tokio::test]
 async fn harmless_variations_of_headers_are_accepted() {
     let world = World::new().await;
+    world.set_up_app_password().await;
     let held = world.hold_everything("ann").await;
-    for token in [&held.jwt.1[7..], &held.access_token.1[7..], &held.login_key.1] {
-        world.get(ME).header("authorization", format!("bearer  {token}")).await.ok();
+    let guarded = [ME, GUARDED, "/api/v1/account", "/example/whoami"];
+    let dead = "session_id=dead;TMDB_SESSION_ID=dead;session=dead";
+    for (token, own_paths) in [
+        (&held.jwt.1[7..], &[][..]),
+        (&held.access_token.1[7..], &[USERS_ME]),
+        (&held.login_key.1, &[USERS_ME, "/3/authentication"]),
+    ] {
+        for path in guarded.iter().chain(own_paths) {
+            let request = world.get(path).header("cookie", dead);
+            request.header("authorization", format!("bearer  {token}")).await.ok();
+        }
     }
-    for session in [&held.cookie.1, &held.tmdb_cookie.1] {
-        world
-            .get(ME)
-            .header("cookie", [b"a=\xff\xe9;session_id=dead;", session.as_bytes(), b";b"].concat())
-            .await
-            .ok();
+    for (session, own_path) in [
+        (&held.cookie, "/account"),
+        (&held.tmdb_cookie, "/api/account"),
+        (&world.app_session().await, "/api/auth/check?strict=true"),
+    ] {
+        let cookies = [b"a=\xff\xe9;session_id=dead;", session.1.as_bytes(), b";b"].concat();
+        for path in [ME, GUARDED, "/example/whoami", own_path] {
+            world.get(path).header("cookie", &cookies).await.ok();
+        }
     }
 }
 

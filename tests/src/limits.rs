@@ -1,4 +1,9 @@
-use crate::support::*;
+use latchkey_shared::store::Table;
+
+use crate::support::{
+    passkey::{Device, PASSKEYS},
+    *,
+};
 
 #[tokio::test]
 async fn past_the_session_limit_the_oldest_session_ends() {
@@ -9,6 +14,50 @@ async fn past_the_session_limit_the_oldest_session_ends() {
         world.advance(1);
     }
     assert_eq!(at_once(5, |index| world.status(&sessions[index])).await, [401, 401, 200, 200, 200]);
+}
+
+#[tokio::test]
+async fn each_field_may_be_exactly_as_long_as_stated() {
+    let world = World::new().await;
+    let root = world.admin().await;
+    let text = |length| "x".repeat(length);
+    let fields: [(&str, &str, usize, &dyn Fn(usize) -> Value); 7] = [
+        (USERS, "username", 254, &|length| json!(text(length))),
+        (USERS, "email", 254, &|length| json!(text(length - 12) + "@example.com")),
+        (USERS, "password", 1024, &|length| json!(text(length))),
+        (TOKEN_LOGIN, "deviceId", 256, &|length| json!(text(length))),
+        (KEYS, "name", 100, &|length| json!(text(length))),
+        (KEYS, "scopes", 64, &|length| json!([text(length)])),
+        (KEYS, "scopes", 20, &|count| json!((1..=count).map(text).collect::<Vec<_>>())),
+    ];
+    for (path, field, longest, value) in fields {
+        let username = if path == USERS { field } else { "ann" };
+        let send = |length| {
+            let body = and(login(username), json!({ "name": "ci" }));
+            world.post(path, and(body, json!({ field: value(length) }))).with(&root)
+        };
+        let stored = || world.store.dump(&[Table::Users, Table::Sessions, Table::ApiKeys]);
+        let before = stored();
+        send(longest + 1).await.is(400);
+        assert_eq!(stored(), before, "{field}");
+        send(longest).await.ok();
+    }
+}
+
+#[tokio::test]
+async fn the_eleventh_passkey_is_refused() {
+    let world = World::new().await;
+    let session = world.session("ann").await;
+    let options = async || {
+        let proof = and(login("ann"), json!({ "name": "Phone" }));
+        world.post(&format!("{PASSKEYS}/options"), proof).with(&session).await
+    };
+    let begun_early = options().await.ok();
+    for _ in 0..10 {
+        Device::register(&world, &session).await;
+    }
+    options().await.is(409);
+    world.post(PASSKEYS, Device::new().create(&begun_early)).with(&session).await.is(409);
 }
 
 #[tokio::test]

@@ -140,7 +140,7 @@ async fn the_code_step_takes_its_ticket_once_and_a_ticket_is_no_session() {
     let codes = world.enrol("ann").await.recovery_codes;
     let first = sign_in(&world, "", "ann", PASSWORD).await.ok();
     assert!(first.header("set-cookie").is_none() && !first.text.contains(PASSWORD));
-    let ticket = first.between("name=\"ticket\" value=\"", "\"");
+    let ticket = first.ticket();
     assert_eq!(world.status(&cookie("session_id", &ticket)).await, 401);
     let second =
         |ticket: &str, code: &str| world.form("/login/code", &[("ticket", ticket), ("code", code)]);

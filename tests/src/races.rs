@@ -1,10 +1,11 @@
 //! Requests that meet, on several instances.
 
-use latchkey_shared::store::Table;
+use latchkey_shared::{app_password, second_factor, store::Table};
 
 use crate::support::{
     client::Request,
     passkey::{Device, PASSKEY_LOGIN},
+    world::operator,
     *,
 };
 
@@ -70,6 +71,19 @@ async fn each_one_time_token_has_one_winner() {
     for (path, body) in uses {
         one_winner(&race(&world, 20, |client, _| client.post(path, body.clone())).await);
     }
+}
+
+#[tokio::test]
+async fn a_sign_in_ticket_has_one_winner_even_with_several_good_codes() {
+    let world = world(&[]).await;
+    let codes = world.enrol("ann").await.recovery_codes;
+    let ticket = world.sign_in_page("ann").await.ticket();
+    let replies = race(&world, 10, |client, index| {
+        client.form("/login/code", &[("ticket", &ticket), ("code", &codes[index])])
+    })
+    .await;
+    assert_eq!((count(&replies, 303), count(&replies, 401)), (1, 9));
+    assert_eq!(second_factor::recovery_codes_left(&world.user("ann").await), 9);
 }
 
 #[tokio::test]
@@ -184,41 +198,103 @@ async fn two_admins_cannot_demote_each_other() {
     }
 }
 
+#[tokio::test]
+async fn parallel_logins_past_the_session_limit_are_trimmed_by_the_next() {
+    let world = world(&[("LATCHKEY_MAX_SESSIONS", "3")]).await;
+    let logins = race(&world, 9, |client, _| client.post(COOKIE_LOGIN, login("ann"))).await;
+    assert_eq!(count(&logins, 200), 9);
+    world.advance(1);
+    let next = world.session("ann").await;
+    assert_eq!(world.status(&next).await, 200);
+    assert!(world.store.items(Table::Sessions).len() <= 3);
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Way {
+    Password(Door),
+    PasswordAndCode(Door),
+    TwoPages,
+    Passkey,
+}
+
 /// Stops a login before each of its calls in turn, and revokes meanwhile.
 async fn login_racing(revoke: impl AsyncFn(&World)) {
-    for door in DOORS {
+    let by_password = DOORS.map(|door| [Way::Password(door), Way::PasswordAndCode(door)]).concat();
+    for way in by_password.into_iter().chain([Way::TwoPages, Way::Passkey]) {
         let world = world(&[]).await;
         let elsewhere = world.another_instance().await;
+        let authenticator = match way {
+            Way::PasswordAndCode(_) | Way::TwoPages => Some(world.enrol("ann").await),
+            _ => None,
+        };
         for index in 0.. {
+            let code = authenticator.as_ref().map(|it| it.code(world.now())).unwrap_or_default();
+            let body = match way {
+                Way::Passkey => {
+                    Device::register(&world, &world.session("ann").await).await.sign(&world).await
+                }
+                _ => and(login("ann"), json!({ "challenge": code })),
+            };
             let log_in = async {
-                let reply = elsewhere.knock(door, login("ann")).await;
-                match reply["request_token"].as_str() {
-                    Some(token) => elsewhere.exchange(token).await,
-                    None => reply,
+                let reply = match way {
+                    Way::Password(door) | Way::PasswordAndCode(door) => {
+                        elsewhere.knock(door, body).await
+                    }
+                    Way::TwoPages => elsewhere.sign_in_page("ann").await,
+                    Way::Passkey => elsewhere.post(PASSKEY_LOGIN, body).await,
+                };
+                match (way, reply["request_token"].as_str()) {
+                    (_, Some(token)) => elsewhere.exchange(token).await,
+                    (Way::TwoPages, _) if reply.status == 200 => {
+                        elsewhere.enter_code(&reply, &code).await
+                    }
+                    _ => reply,
                 }
             };
             let Some((reply, ())) = world.store.interleave(index, log_in, revoke(&world)).await
             else {
+                assert!(index > 3, "{way:?} was hardly tried");
                 break;
             };
-            assert!([200, 401, 403].contains(&reply.status), "{reply:?}");
+            assert!([200, 303, 401, 403].contains(&reply.status), "{reply:?}");
             // Not even undoing the revocation may bring anything to life.
-            let undo = latchkey_shared::users::admin::Changes {
-                suspended: Some(false),
-                ..Default::default()
-            };
-            world.change("ann", undo).await;
+            world.set_suspended("ann", false).await;
             world.advance(5);
             for credential in reply.credentials() {
-                assert_eq!(elsewhere.status(&credential).await, 401, "{door:?}, call {index}");
+                assert_eq!(elsewhere.status(&credential).await, 401, "{way:?}, call {index}");
             }
             world
                 .refresh(reply["result"]["refreshToken"].as_str().unwrap_or_default())
                 .await
                 .is(401);
             world.set_password("ann", PASSWORD).await;
+            // A fresh code, and no wrong passwords on record.
+            world.advance(15 * MINUTE);
         }
     }
+}
+
+#[tokio::test]
+async fn a_login_that_races_a_new_application_password_leaves_nothing_alive() {
+    let world = world(&[]).await;
+    world.set_up_app_password().await;
+    let set = async |password: &str| {
+        app_password::reset(&world.app, &operator(), &password.into()).await.unwrap()
+    };
+    let mut sessions = 0;
+    for index in 0.. {
+        let log_in = world.post(APP_LOGIN, login("")).into_future();
+        let Some((reply, ())) = world.store.interleave(index, log_in, set(NEW_PASSWORD)).await
+        else {
+            break;
+        };
+        set(PASSWORD).await;
+        for credential in reply.credentials() {
+            assert_eq!(world.status(&credential).await, 401, "call {index}");
+            sessions += 1;
+        }
+    }
+    assert!(sessions > 0);
 }
 
 #[tokio::test]

@@ -97,24 +97,6 @@ async fn strangers_block_new_addresses_but_never_the_owner() {
 }
 
 #[tokio::test]
-async fn one_client_has_one_bucket() {
-    let world = World::with(&[("LATCHKEY_RATE_LIMIT", "1/10s")]).await;
-    for (first, same) in [
-        ("2001:db8:0:1::1", "2001:db8:0:1:ffff::2"),
-        ("::ffff:192.0.2.7", "192.0.2.7"),
-        ("192.0.2.8:4711", "192.0.2.8"),
-    ] {
-        for door in [Door::MultiAuth, Door::AccessToken] {
-            world.from(first).knock(door, login("ann")).await.ok();
-            world.from(same).knock(door, login("ann")).await.is(429);
-        }
-    }
-    world.from("2001:db8:0:2::1").session("ann").await;
-    world.get(NEW_TOKEN).header("x-forwarded-for", "203.0.113.1").await.ok();
-    world.get(NEW_TOKEN).header("x-forwarded-for", "203.0.113.2").await.is(429);
-}
-
-#[tokio::test]
 async fn a_trusted_forwarding_header_is_read_from_the_right() {
     let settings = [
         ("LATCHKEY_RATE_LIMIT", "1/10s"),

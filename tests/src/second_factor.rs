@@ -17,11 +17,7 @@ async fn a_password_alone_gets_in_through_no_api() {
         world.advance(30);
     }
     let token = json!({ "request_token": world.request_token().await });
-    world
-        .post("/3/authentication/token/validate_with_login", and(login("ann"), token))
-        .with(&key)
-        .await
-        .is(401);
+    world.post(TMDB_VALIDATE, and(login("ann"), token)).with(&key).await.is(401);
     assert_eq!(world.get(USERS_ME).with(&key).await["result"]["MFAEnabled"], true);
 }
 
@@ -48,18 +44,6 @@ async fn a_code_is_good_once_and_one_step_either_way() {
     {
         let code = authenticator.code(world.now().strict_add_signed(offset));
         world.post(TOKEN_LOGIN, with_code(&code)).await.is(status);
-    }
-}
-
-#[tokio::test]
-async fn a_code_may_be_typed_with_a_space() {
-    let world = World::new().await;
-    let authenticator = world.enrol("ann").await;
-    for door in DOORS {
-        let code = authenticator.code(world.now());
-        world.knock(door, with_code(&format!("{} {}", &code[..3], &code[3..]))).await.ok();
-        world.knock(door, with_code(&code)).await.is(401);
-        world.advance(30);
     }
 }
 

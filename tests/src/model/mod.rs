@@ -7,6 +7,10 @@ mod operations;
 use crate::support::{faults::Plan, *};
 use expectation::Model;
 
+/// Like TTL the sweep is late, so expired items are always present, but they do not pile up.
+const SWEEP_EVERY: u64 = 500;
+const REPORT_EVERY: u64 = 10_000;
+
 struct Run {
     world: World,
     instances: Vec<Client>,
@@ -28,15 +32,21 @@ async fn latchkey_admits_exactly_whom_the_model_does() {
     let (operations, seed) =
         (setting("LATCHKEY_MODEL_OPERATIONS", 1500), setting("LATCHKEY_MODEL_SEED", 1));
     let mut run = Run::start(seed).await;
-    for _ in 0..operations {
+    for done in 1..=operations {
         run.step().await;
         run.world.store.take_calls();
+        if done % SWEEP_EVERY == 0 {
+            run.world.store.sweep(run.world.now() - 2 * DAY);
+        }
+        if done % REPORT_EVERY == 0 || done == operations {
+            let Run { admitted, refused, unavailable, .. } = run;
+            let faults = run.world.store.faults_injected();
+            println!(
+                "{done} operations, seed {seed}: {admitted} admitted, {refused} refused, {faults} faults, {unavailable} replies of 503"
+            );
+        }
     }
     let Run { admitted, refused, unavailable, .. } = run;
-    let faults = run.world.store.faults_injected();
-    println!(
-        "{operations} operations, seed {seed}: {admitted} admitted, {refused} refused, {faults} faults, {unavailable} replies of 503"
-    );
     assert!(
         admitted.min(refused) as u64 > operations / 10 && unavailable > 0,
         "the run was too tame to show anything"

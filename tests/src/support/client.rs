@@ -72,10 +72,7 @@ impl Client {
     }
 
     pub fn form(&self, path: &str, fields: &[(&str, &str)]) -> Request {
-        let body = form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
-        self.request("POST", path)
-            .header("content-type", "application/x-www-form-urlencoded")
-            .body(body)
+        self.request("POST", path).form(&fields.iter().copied().collect())
     }
 
     pub fn patch(&self, path: &str, body: Value) -> Request {
@@ -126,6 +123,17 @@ impl Request {
     pub fn json(self, body: Value) -> Self {
         self.header("content-type", "application/json").body(body.to_string())
     }
+
+    pub fn form(self, fields: &Value) -> Self {
+        self.header("content-type", "application/x-www-form-urlencoded").body(urlencoded(fields))
+    }
+}
+
+/// `fields` is an object of strings.
+pub fn urlencoded(fields: &Value) -> String {
+    let pairs =
+        fields.as_object().unwrap().iter().map(|(name, text)| (name, text.as_str().unwrap()));
+    form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
 }
 
 impl IntoFuture for Request {
@@ -150,7 +158,7 @@ impl IntoFuture for Request {
     }
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Reply {
     pub status: u16,
     pub headers: HeaderMap,
@@ -225,6 +233,12 @@ impl Reply {
             .unwrap_or_else(|| panic!("no {before} in {}", self.text))
             .1;
         rest.split(after).next().unwrap().to_owned()
+    }
+
+    /// What stands for the password between the two sign-in pages.
+    #[track_caller]
+    pub fn ticket(&self) -> String {
+        self.between("name=\"ticket\" value=\"", "\"")
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {

@@ -1,5 +1,5 @@
-//! What real DynamoDB does and the embedded one never would. Expired items are always still
-//! present, since nothing sweeps a test's tables.
+//! What real DynamoDB does and the embedded one never would. Expired items stay until a test
+//! sweeps them.
 
 use std::collections::VecDeque;
 
@@ -26,7 +26,15 @@ pub enum Fault {
 }
 
 impl Fault {
-    pub fn possible_in(operation: &str) -> &'static [Self] {
+    /// Each fault that can meet `operation` once, and whether it meets the retries too.
+    pub fn trials_of(operation: &str) -> Vec<(Self, bool)> {
+        let possible = Self::possible_in(operation).iter().copied();
+        let lasting =
+            possible.clone().filter(|fault| matches!(fault, Self::ServerError | Self::LostReply));
+        possible.map(|fault| (fault, false)).chain(lasting.map(|fault| (fault, true))).collect()
+    }
+
+    fn possible_in(operation: &str) -> &'static [Self] {
         match operation {
             "GetItem" => &[Self::Throttled, Self::ServerError, Self::Timeout],
             "BatchGetItem" => {
@@ -112,11 +120,15 @@ impl Faults {
             Plan::At { index, fault, lasts } => {
                 (*index + 1 == self.calls).then_some((*fault, *lasts))?
             }
-            Plan::Random(rng) => (rng.u8(..10) == 0)
-                .then_some((*rng.choice(Fault::possible_in(&call.operation))?, rng.u8(..3) == 0))?,
+            Plan::Random(rng) => {
+                let fault = *rng.choice(Fault::possible_in(&call.operation))?;
+                // DynamoDB's pages always end, and a busy table's long back-off would slow the run.
+                let may_last =
+                    matches!(fault, Fault::ServerError | Fault::Timeout | Fault::LostReply);
+                (rng.u8(..10) == 0).then_some((fault, may_last && rng.u8(..3) == 0))?
+            }
         };
-        // DynamoDB's pages always end, and a busy table's long back-off would only slow the tests.
-        if lasts && matches!(fault, Fault::ServerError | Fault::Timeout | Fault::LostReply) {
+        if lasts {
             self.lasting.push((call.request.clone(), fault));
         }
         self.injected += 1;
@@ -167,7 +179,7 @@ impl Faults {
         Some(self.execute(store, call)).filter(|_| fault != Some(Fault::LostReply))
     }
 
-    fn execute(&mut self, store: &Embedded, call: Call) -> Response<String> {
+    pub fn execute(&mut self, store: &Embedded, call: Call) -> Response<String> {
         let is_read =
             ["GetItem", "BatchGetItem", "Query", "Scan"].contains(&call.operation.as_str());
         let parts: Vec<_> = call.request["RequestItems"]

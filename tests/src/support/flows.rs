@@ -11,6 +11,7 @@ pub const BO: &str = "bo@example.com";
 
 pub const NEW_TOKEN: &str = "/api/authentication/token/new";
 pub const VALIDATE: &str = "/api/authentication/token/validate_with_login";
+pub const TMDB_VALIDATE: &str = "/3/authentication/token/validate_with_login";
 pub const EXCHANGE: &str = "/api/authentication/login";
 pub const COOKIE_LOGIN: &str = "/api/v1/auth/login";
 pub const COOKIE_LOGOUT: &str = "/api/v1/auth/logout";
@@ -170,6 +171,15 @@ impl Client {
                 None => return items,
             }
         }
+    }
+
+    pub async fn sign_in_page(&self, username: &str) -> Reply {
+        self.form("/login", &[("username", username), ("current_password", PASSWORD)]).await
+    }
+
+    /// Answers the page that asks for the second factor.
+    pub async fn enter_code(&self, page: &Reply, code: &str) -> Reply {
+        self.form("/login/code", &[("ticket", &page.ticket()), ("code", code)]).await
     }
 
     pub async fn app_session(&self) -> Credential {

@@ -17,7 +17,10 @@ use aws_smithy_runtime_api::client::{
 use aws_smithy_types::body::SdkBody;
 use axum::http::Response;
 use latchkey::embedded::Embedded;
-use latchkey_shared::{aws, store::Table};
+use latchkey_shared::{
+    aws,
+    store::{TTL_ATTRIBUTE, Table},
+};
 use serde_json::{Value, json};
 use tokio::sync::{Notify, oneshot};
 
@@ -54,6 +57,14 @@ impl Call {
             (None, None) => [(operation(), table(&self.request))].into(),
         }
     }
+}
+
+fn name_of(table: Table) -> String {
+    format!("latchkey-{}", table.suffix())
+}
+
+fn key_of(table: Table, item: &Value) -> Value {
+    json!({ "TableName": name_of(table), "Key": { "pk": item["pk"], "sk": item["sk"] } })
 }
 
 #[derive(Clone)]
@@ -163,7 +174,7 @@ impl TestStore {
     }
 
     pub fn items(&self, table: Table) -> Vec<Value> {
-        let mut request = json!({ "TableName": format!("latchkey-{}", table.suffix()) });
+        let mut request = json!({ "TableName": name_of(table) });
         let mut items = Vec::new();
         loop {
             let page = self.ask("Scan", &request);
@@ -171,6 +182,21 @@ impl TestStore {
             match page.get("LastEvaluatedKey") {
                 Some(key) => request["ExclusiveStartKey"] = key.clone(),
                 None => return items,
+            }
+        }
+    }
+
+    /// Does what TTL does, to the items that expired before `time`.
+    pub fn sweep(&self, time: u64) {
+        for &table in Table::ALL {
+            for item in self.items(table) {
+                let expiry =
+                    item[TTL_ATTRIBUTE]["N"].as_str().map(|text| text.parse::<u64>().unwrap());
+                if expiry.is_some_and(|expiry| expiry < time) {
+                    let (function, operation) = ("ttl".to_owned(), "DeleteItem".to_owned());
+                    let call = Call { function, operation, request: key_of(table, &item) };
+                    self.state().faults.execute(&self.embedded, call);
+                }
             }
         }
     }
@@ -185,15 +211,12 @@ impl TestStore {
 
     /// Makes a table hold exactly these items.
     pub fn restore(&self, table: Table, items: &[Value]) {
-        let (name, present) = (format!("latchkey-{}", table.suffix()), self.items(table));
+        let present = self.items(table);
         for item in present.iter().filter(|item| !items.contains(item)) {
-            self.ask(
-                "DeleteItem",
-                &json!({ "TableName": name, "Key": { "pk": item["pk"], "sk": item["sk"] } }),
-            );
+            self.ask("DeleteItem", &key_of(table, item));
         }
         for item in items.iter().filter(|item| !present.contains(item)) {
-            self.ask("PutItem", &json!({ "TableName": name, "Item": item }));
+            self.ask("PutItem", &json!({ "TableName": name_of(table), "Item": item }));
         }
     }
 

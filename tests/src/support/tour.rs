@@ -138,9 +138,7 @@ impl Tour {
 
     async fn pages(&self) {
         let world = &self.world;
-        let sign_in =
-            |name| world.form("/login", &[("username", name), ("current_password", PASSWORD)]);
-        let root = sign_in("root").await.is(303).cookie("session_id");
+        let root = world.sign_in_page("root").await.is(303).cookie("session_id");
         let post = async |path: &str, fields: &[(&str, &str)]| {
             assert!(world.form(path, fields).with(&root).await.status < 400, "{path}")
         };
