@@ -55,6 +55,7 @@ impl<'a> Attempt<'a> {
         pending.places = places;
         pending.is_address_remembered = self.throttle.remembers_address(app);
         if matches!(verdict, Verdict::Outdated) {
+            pending.give_places_back().await;
             pending.new_hash = Some(app.hasher.hash(password).await?);
         }
         Ok(pending)

@@ -136,8 +136,11 @@ async fn confirm<'a>(
 ) -> Result<Pending<'a>> {
     account.require_session()?;
     passwords::check_length(password)?;
-    match Attempt::admitted(app, caller, account.user.id).await?.judge(password).await {
-        Err(Error::WrongLogin) => Err(Error::WrongCurrentPassword),
-        outcome => Ok(outcome?.on_behalf_of(account)),
-    }
+    let attempt = Attempt::admitted(app, caller, account.user.id).await?;
+    let mut pending = match attempt.judge(password).await {
+        Err(Error::WrongLogin) => return Err(Error::WrongCurrentPassword),
+        outcome => outcome?,
+    };
+    pending.give_places_back().await;
+    Ok(pending.on_behalf_of(account))
 }

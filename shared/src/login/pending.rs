@@ -74,6 +74,11 @@ impl<'a> Pending<'a> {
         Self { one_time: Some(one_time), ..self }
     }
 
+    /// For a caller that has slow work to do before it writes.
+    pub(super) async fn give_places_back(&mut self) {
+        std::mem::take(&mut self.places).give_back(self.app).await;
+    }
+
     /// Stores a login's credentials, which may be handed out only if this succeeds.
     pub async fn log_in(mut self, mut writes: Vec<Write>) -> Result<()> {
         writes.push(audit::entry(

@@ -37,9 +37,23 @@ pub(crate) struct Write {
 #[derive(Clone)]
 enum Change {
     Put(Item),
-    Set(String),
+    Update(Expression),
     Delete,
     Nothing,
+}
+
+#[derive(Clone)]
+struct Expression {
+    /// `ADD` and `DELETE` clauses.
+    clauses: String,
+    assignments: Vec<String>,
+}
+
+impl Expression {
+    fn text(&self) -> String {
+        let keyword = if self.assignments.is_empty() { "" } else { "SET " };
+        format!("{keyword}{} {}", self.assignments.join(", "), self.clauses).trim().to_owned()
+    }
 }
 
 pub(crate) enum Outcome {
@@ -83,7 +97,20 @@ impl Write {
 
     /// `assignments` is the body of a `SET` clause.
     pub fn set(key: Key, assignments: &str) -> Self {
-        Self::new(key, Change::Set(assignments.to_owned()))
+        Self::update(key, "").and_set(assignments)
+    }
+
+    /// `clauses` add to sets or delete from them.
+    pub fn update(key: Key, clauses: &str) -> Self {
+        let expression = Expression { clauses: clauses.to_owned(), assignments: Vec::new() };
+        Self::new(key, Change::Update(expression))
+    }
+
+    pub fn and_set(mut self, assignments: &str) -> Self {
+        if let Change::Update(expression) = &mut self.change {
+            expression.assignments.push(assignments.to_owned());
+        }
+        self
     }
 
     pub fn delete(key: Key) -> Self {
@@ -114,25 +141,27 @@ impl Write {
         self
     }
 
+    /// A string set, which must not be empty.
+    pub fn texts(mut self, placeholder: &str, values: Vec<String>) -> Self {
+        self.values.insert(placeholder.to_owned(), AttributeValue::Ss(values));
+        self
+    }
+
     fn only_once(mut self, id: &str) -> Self {
         let Some(condition) = &self.condition else { return self };
         self.condition = Some(format!("({condition}) AND NOT {WRITE_ID} = :{WRITE_ID}"));
-        match &mut self.change {
-            Change::Put(item) => {
-                drop(item.insert(WRITE_ID.to_owned(), AttributeValue::S(id.to_owned())))
-            }
-            Change::Set(assignments) => *assignments += &format!(", {WRITE_ID} = :{WRITE_ID}"),
-            Change::Delete | Change::Nothing => {}
+        if let Change::Put(item) = &mut self.change {
+            item.insert(WRITE_ID.to_owned(), AttributeValue::S(id.to_owned()));
         }
-        self.text(&format!(":{WRITE_ID}"), id)
+        self.and_set(&format!("{WRITE_ID} = :{WRITE_ID}")).text(&format!(":{WRITE_ID}"), id)
     }
 
     fn names(&self) -> Option<HashMap<String, String>> {
-        let assignments = match &self.change {
-            Change::Set(assignments) => Some(assignments),
+        let expression = match &self.change {
+            Change::Update(expression) => Some(expression.text()),
             _ => None,
         };
-        let words = self.condition.iter().chain(assignments).flat_map(|text| {
+        let words = self.condition.iter().chain(&expression).flat_map(|text| {
             text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_' && c != '#')
         });
         let names: HashMap<_, _> = words
@@ -196,10 +225,10 @@ impl Store {
                     },
                 }
             }
-            Change::Set(assignments) => {
+            Change::Update(expression) => {
                 let request = addressed!(self.client.update_item(), self, write)
                     .set_key(Some(write.key.attributes()))
-                    .update_expression(format!("SET {assignments}"));
+                    .update_expression(expression.text());
                 match request.return_values_on_condition_check_failure(AllOld).send().await {
                     Ok(_) => return Ok(Some(Outcome::Applied)),
                     Err(error) => match error.as_service_error() {
@@ -275,9 +304,9 @@ impl Store {
             Change::Put(record) => item.put(
                 addressed!(Put::builder(), self, write).set_item(Some(record.clone())).build()?,
             ),
-            Change::Set(assignments) => {
+            Change::Update(expression) => {
                 let update = addressed!(Update::builder(), self, write).set_key(key);
-                item.update(update.update_expression(format!("SET {assignments}")).build()?)
+                item.update(update.update_expression(expression.text()).build()?)
             }
             Change::Delete => {
                 item.delete(addressed!(Delete::builder(), self, write).set_key(key).build()?)

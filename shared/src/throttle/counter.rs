@@ -1,4 +1,4 @@
-//! One window of wrong passwords, together with those that have no verdict yet.
+//! One window of wrong passwords, together with the places of those that have no verdict yet.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,20 +6,22 @@ use crate::{
     App, Result,
     clock::MINUTE,
     rate_limit::{self, Rate, Window},
-    store::{Items, Key, Record, Write},
+    store::{Items, Key, Record, Write, timeline},
 };
 
 /// Longer than a request can last. A place that is older belongs to an instance that died.
 const PLACE_LAPSES_MS: u64 = MINUTE * 1000;
 
+/// Bounds the item where the rate does not. Twice what strangers can hold.
+const MOST_PLACES: u64 = 200;
+
 #[derive(Serialize, Deserialize)]
 struct Tally {
     #[serde(flatten)]
     wrong: Window,
-    #[serde(default)]
-    in_flight: u64,
-    #[serde(default)]
-    in_flight_until_ms: u64,
+    /// Ids on the timeline, dated when they lapse. As a set, it makes repeated writes harmless.
+    #[serde(default, with = "serde_dynamo::string_set")]
+    places: Vec<String>,
 }
 
 impl Record for Tally {
@@ -46,84 +48,111 @@ impl Counter {
 
     pub fn check(&mut self, app: &App, items: &mut Items) -> Result<()> {
         self.seen = items.take(&self.key())?;
-        self.require_room(app.clock.millis())
+        self.require_unblocked(app.clock.millis())
     }
 
-    fn require_room(&self, now: u64) -> Result<()> {
+    fn require_unblocked(&self, now: u64) -> Result<()> {
         self.seen.as_ref().map_or(Ok(()), |tally| tally.wrong.check(self.rate, now))
+    }
+
+    /// The window, unless it has closed or has seen only right passwords.
+    fn in_use(&self, now: u64) -> Option<&Tally> {
+        let tally = self.seen.as_ref().filter(|tally| tally.wrong.closes_ms > now)?;
+        (tally.wrong.hits > 0 || !tally.places.is_empty()).then_some(tally)
+    }
+
+    fn room(&self, tally: &Tally) -> u64 {
+        self.rate.requests.saturating_sub(tally.wrong.hits).min(MOST_PLACES)
+    }
+
+    pub fn seems_full(&self, now: u64) -> bool {
+        self.in_use(now).is_some_and(|tally| {
+            let held = tally.places.iter().filter(|id| !has_lapsed(id, now));
+            held.count() as u64 >= self.room(tally)
+        })
     }
 
     /// `None` while other attempts hold the remaining places.
     pub async fn reserve(&mut self, app: &App) -> Result<Option<Place>> {
+        let id = timeline::new_id(app.clock.millis() + PLACE_LAPSES_MS);
         for _ in 0..3 {
             let now = app.clock.millis();
-            self.require_room(now)?;
-            let Some((write, closes_ms)) = self.reservation(now)? else { break };
-            let outcome = app.store.write(write.may_count_twice()).await?;
-            if outcome.applied() {
-                return Ok(Some(Place { key: self.key(), closes_ms }));
+            self.require_unblocked(now)?;
+            if self.seems_full(now) {
+                break;
             }
+            let write = match self.in_use(now) {
+                None => self.opening(&id, now)?,
+                Some(tally) => {
+                    self.free_lapsed(app, tally, now).await?;
+                    self.joining(&id, tally)
+                }
+            };
+            let outcome = app.store.write(write.may_count_twice()).await?;
+            let is_applied = outcome.applied();
             self.seen = outcome.obstacle(&app.store)?;
+            // After a lost reply, the place itself can be what stands in the way.
+            if is_applied || self.seen.as_ref().is_some_and(|tally| tally.places.contains(&id)) {
+                return Ok(Some(Place { key: self.key(), id }));
+            }
         }
         Ok(None)
     }
 
-    /// The write that takes a place, and when its window closes.
-    fn reservation(&self, now: u64) -> Result<Option<(Write, u64)>> {
-        let open = self.seen.as_ref().filter(|tally| tally.wrong.closes_ms > now);
-        let hits = open.map_or(0, |tally| tally.wrong.hits);
-        let in_flight =
-            open.filter(|tally| tally.in_flight_until_ms > now).map_or(0, |tally| tally.in_flight);
-        let room = self.rate.requests.saturating_sub(hits);
-        if in_flight >= room {
-            return Ok(None);
-        }
-        // A window that saw only right passwords starts anew.
-        let closes_ms = open
-            .filter(|_| hits + in_flight > 0)
-            .map_or(now + self.rate.seconds * 1000, |tally| tally.wrong.closes_ms);
-        let in_flight_until_ms = now + PLACE_LAPSES_MS;
-        let write = if in_flight == 0 {
-            let wrong = Window::new(&self.name, hits, closes_ms);
-            Write::put(&Tally { wrong, in_flight: 1, in_flight_until_ms })?
-                .when(
-                    "attribute_not_exists(pk) OR closes_ms <= :now \
-                     OR (hits = :hits AND NOT (in_flight > :none AND in_flight_until_ms > :now))",
-                )
-                .number(":none", 0)
-                .number(":now", now)
-        } else {
-            Write::set(self.key(), "in_flight = in_flight + :one, in_flight_until_ms = :until")
-                .when("closes_ms = :closes AND hits = :hits AND in_flight < :room")
-                .number(":one", 1)
-                .number(":until", in_flight_until_ms)
-                .number(":closes", closes_ms)
-                .number(":room", room)
-        };
-        Ok(Some((write.number(":hits", hits), closes_ms)))
+    fn opening(&self, id: &str, now: u64) -> Result<Write> {
+        let wrong = Window::new(&self.name, 0, now + self.rate.seconds * 1000);
+        let is_unused = "attribute_not_exists(pk) OR closes_ms <= :now \
+            OR (hits = :none AND attribute_not_exists(places))";
+        let write = Write::put(&Tally { wrong, places: vec![id.to_owned()] })?;
+        Ok(write.when(is_unused).number(":now", now).number(":none", 0))
     }
+
+    fn joining(&self, id: &str, tally: &Tally) -> Write {
+        let has_room = "closes_ms = :closes AND hits = :hits \
+            AND (attribute_not_exists(places) OR size(places) < :room)";
+        Write::update(self.key(), "ADD places :place")
+            .when(has_room)
+            .texts(":place", vec![id.to_owned()])
+            .number(":closes", tally.wrong.closes_ms)
+            .number(":hits", tally.wrong.hits)
+            .number(":room", self.room(tally))
+    }
+
+    async fn free_lapsed(&self, app: &App, tally: &Tally, now: u64) -> Result<()> {
+        let lapsed: Vec<_> =
+            tally.places.iter().filter(|id| has_lapsed(id, now)).cloned().collect();
+        if !lapsed.is_empty() {
+            app.store.write(freeing(self.key(), lapsed)).await?;
+        }
+        Ok(())
+    }
+}
+
+fn has_lapsed(id: &str, now: u64) -> bool {
+    id < timeline::start_of(now + 1).as_str()
+}
+
+fn freeing(key: Key, ids: Vec<String>) -> Write {
+    Write::update(key, "DELETE places :places").when("attribute_exists(pk)").texts(":places", ids)
 }
 
 #[derive(Clone)]
 pub(super) struct Place {
     key: Key,
-    closes_ms: u64,
+    id: String,
 }
 
 impl Place {
-    pub fn counting(&self) -> Write {
-        self.settling("in_flight = in_flight - :one, hits = hits + :one")
-    }
-
     pub fn freeing(&self) -> Write {
-        self.settling("in_flight = in_flight - :one")
+        freeing(self.key.clone(), vec![self.id.clone()])
     }
 
-    /// A window that has closed meanwhile took the place with it.
-    fn settling(&self, assignments: &str) -> Write {
-        Write::set(self.key.clone(), assignments)
-            .when("closes_ms = :closes AND in_flight >= :one")
-            .number(":closes", self.closes_ms)
+    /// Refused only if the window that the password was charged to has closed meanwhile.
+    pub fn counting(&self) -> Write {
+        self.freeing()
+            .and_set("hits = hits + :one")
+            .when("contains(places, :id)")
             .number(":one", 1)
+            .text(":id", &self.id)
     }
 }

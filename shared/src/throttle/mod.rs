@@ -66,22 +66,31 @@ impl Throttle {
     /// this waits, since right passwords give theirs back and must not block each other.
     pub async fn reserve(&mut self, app: &App) -> Result<(Places, Turn)> {
         for pause in 1..=PAUSES {
-            // The turn comes first, so that a queue for the processor holds no places.
-            let turn = app.hasher.turn().await?;
-            let (pair, account) = join!(self.pair.reserve(app), self.account.reserve(app));
-            let places =
-                Places([&pair, &account].into_iter().flatten().flatten().cloned().collect());
-            if places.0.len() == 2 {
-                return Ok((places, turn));
+            if let Some(reserved) = self.try_to_reserve(app).await? {
+                return Ok(reserved);
             }
-            drop(turn);
-            places.give_back(app).await;
-            pair.and(account)?;
             store::pause(pause).await;
             let [a, b, c] = self.keys();
             self.check(app, &mut app.store.get_many(&[&a, &b, &c]).await?)?;
         }
         Err(Error::unavailable("too many passwords are being checked for one account"))
+    }
+
+    async fn try_to_reserve(&mut self, app: &App) -> Result<Option<(Places, Turn)>> {
+        let now = app.clock.millis();
+        if self.pair.seems_full(now) || self.account.seems_full(now) {
+            return Ok(None);
+        }
+        // The turn comes first, so that a queue for the processor holds no places.
+        let turn = app.hasher.turn().await?;
+        let (pair, account) = join!(self.pair.reserve(app), self.account.reserve(app));
+        let places = Places([&pair, &account].into_iter().flatten().flatten().cloned().collect());
+        if places.0.len() == 2 {
+            return Ok(Some((places, turn)));
+        }
+        drop(turn);
+        places.give_back(app).await;
+        pair.and(account).and(Ok(None))
     }
 }
 
