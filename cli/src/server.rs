@@ -45,6 +45,8 @@ async fn converse(stream: TcpStream, site: Site, gateway: Gateway, stop: watch::
     let mut http = http1::Builder::new();
     // Shell scripts grep for `Set-Cookie` in just this case.
     http.title_case_headers(true).timer(TokioTimer::new());
+    // As on Lambda, a request runs to its end. A guesser who hangs up is counted all the same.
+    http.half_close(true);
     let mut connection = pin!(http.serve_connection(TokioIo::new(stream), service));
     tokio::select! {
         _ = &mut connection => return,

@@ -1,11 +1,21 @@
 //! The limits on wrong passwords, when the passwords arrive all at once.
 
 use latchkey_shared::store::Table;
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::TcpStream,
+};
 
-use crate::support::*;
+use crate::support::{faults::Plan, *};
 
 fn guess() -> Value {
     json!({ "username": "ann", "password": "a wrong guess" })
+}
+
+async fn guess_in_turn(world: &World, times: usize) {
+    for _ in 0..times {
+        world.post(COOKIE_LOGIN, guess()).await.is(401);
+    }
 }
 
 /// Each wrong password that was hashed is in the audit trail, whatever its reply.
@@ -24,9 +34,7 @@ async fn burst(world: &World, size: usize, source: impl Fn(usize) -> String) -> 
 #[tokio::test]
 async fn of_a_burst_from_one_address_ten_are_looked_at() {
     let world = World::unlimited().await;
-    for _ in 0..3 {
-        world.post(COOKIE_LOGIN, guess()).await.is(401);
-    }
+    guess_in_turn(&world, 3).await;
     let replies = burst(&world, 72, |_| "192.0.2.1".to_owned()).await;
     assert_eq!((count(&replies, 401), count(&replies, 429), looked_at(&world)), (7, 65, 10));
 }
@@ -48,9 +56,7 @@ async fn of_a_burst_from_many_addresses_a_hundred_are_looked_at() {
 async fn right_passwords_take_turns_at_the_last_place_and_never_use_it_up() {
     let world = World::unlimited().await;
     let instances = world.instances(3).await;
-    for _ in 0..9 {
-        world.post(COOKIE_LOGIN, guess()).await.is(401);
-    }
+    guess_in_turn(&world, 9).await;
     at_once(6, |index| instances[index % 3].session("ann")).await;
 
     world.set_suspended("ann", true).await;
@@ -69,51 +75,105 @@ async fn the_window_opens_with_the_first_wrong_password_not_with_a_right_one() {
     let world = World::new().await;
     world.session("ann").await;
     world.advance(14 * MINUTE);
-    for _ in 0..10 {
-        world.post(COOKIE_LOGIN, guess()).await.is(401);
-    }
+    guess_in_turn(&world, 10).await;
     let blocked = world.post(COOKIE_LOGIN, login("ann")).await.is(429);
     assert_eq!(blocked.header("retry-after"), Some("900"));
 }
 
-#[tokio::test]
-async fn the_place_of_an_instance_that_died_lapses_after_a_minute() {
-    let world = World::unlimited().await;
-    for _ in 0..9 {
-        world.post(COOKIE_LOGIN, guess()).await.is(401);
-    }
-    // Finds the counters as they are while a password is being hashed, and leaves them so.
+/// Leaves the counters as they are while a right password is being hashed.
+async fn abandon_a_login(world: &World) {
+    let places = |counters: &[Value]| -> usize {
+        let ours =
+            counters.iter().filter(|counter| counter["pk"].to_string().contains("192.0.2.1"));
+        ours.filter_map(|counter| counter["places"]["SS"].as_array()).map(Vec::len).sum()
+    };
+    let before = places(&world.store.items(Table::RateLimits));
     for index in 0.. {
         let counters = async { world.store.items(Table::RateLimits) };
         let (_, counters) =
             world.store.interleave(index, world.session("ann"), counters).await.unwrap();
-        let is_held = |counter: &Value| {
-            counter["in_flight"]["N"] == "1" && counter["pk"].to_string().contains("192.0.2.1")
-        };
-        if counters.iter().any(is_held) {
-            world.store.restore(Table::RateLimits, &counters);
-            break;
+        if places(&counters) > before {
+            return world.store.restore(Table::RateLimits, &counters);
         }
     }
+}
+
+#[tokio::test]
+async fn the_place_of_an_instance_that_died_lapses_after_a_minute_whatever_follows_it() {
+    let world = World::unlimited().await;
+    guess_in_turn(&world, 8).await;
+    abandon_a_login(&world).await;
+    world.advance(30);
+    abandon_a_login(&world).await;
+
+    world.store.take_calls();
     world.post(COOKIE_LOGIN, login("ann")).await.is(503);
-    world.advance(MINUTE);
+    let mut writes =
+        world.store.take_calls().into_iter().filter(|call| !call.operation.contains("Get"));
+    assert!(writes.all(|call| !call.request.to_string().contains("wrong#")), "waiting only reads");
+
+    world.advance(30);
     world.session("ann").await;
-    world.post(COOKIE_LOGIN, guess()).await.is(401);
+    world.advance(30);
+    guess_in_turn(&world, 2).await;
     world.post(COOKIE_LOGIN, login("ann")).await.is(429);
 }
 
 #[tokio::test]
-async fn a_counter_stored_without_places_still_counts() {
+async fn lost_replies_and_conflicts_let_no_eleventh_guess_in() {
+    let world = World::unlimited().await;
+    let instances = world.instances(6).await;
+    for round in 1..=4 {
+        world.store.set_plan(Plan::Random(fastrand::Rng::with_seed(round as u64)));
+        let body = |index: usize| if index.is_multiple_of(3) { login("ann") } else { guess() };
+        let send =
+            |index: usize| instances[index / 6].post(COOKIE_LOGIN, body(index)).into_future();
+        let replies = at_once(36, send).await;
+        world.store.set_plan(Plan::Healthy);
+        assert!(count(&replies, 401) <= 10 && looked_at(&world) <= 10 * round);
+        world.advance(15 * MINUTE);
+    }
+    assert!(looked_at(&world) > 0);
+}
+
+#[tokio::test]
+async fn a_counter_stored_before_there_were_places_still_counts() {
     let world = World::new().await;
-    for _ in 0..9 {
-        world.post(COOKIE_LOGIN, guess()).await.is(401);
-    }
-    let mut counters = world.store.items(Table::RateLimits);
-    for counter in &mut counters {
-        counter.as_object_mut().unwrap().retain(|name, _| !name.starts_with("in_flight"));
-    }
-    world.store.restore(Table::RateLimits, &counters);
+    let (id, closes) = (world.user("ann").await.id, world.now() + MINUTE);
+    let (name, number) =
+        (json!({ "S": format!("wrong#{id}#192.0.2.1") }), |n: u64| json!({ "N": n.to_string() }));
+    let counter = json!({
+        "pk": name, "sk": { "S": "-" }, "format": number(1), "counter": name,
+        "hits": number(9), "closes_ms": number(closes * 1000), "expires_at": number(closes),
+    });
+    world.store.restore(Table::RateLimits, &[counter]);
     world.session("ann").await;
-    world.post(COOKIE_LOGIN, guess()).await.is(401);
-    world.post(COOKIE_LOGIN, login("ann")).await.is(429);
+    guess_in_turn(&world, 1).await;
+    assert_eq!(
+        world.post(COOKIE_LOGIN, login("ann")).await.is(429).header("retry-after"),
+        Some("60")
+    );
+}
+
+#[tokio::test]
+async fn serve_counts_the_guesses_of_a_client_that_hangs_up() {
+    let laptop = process::Laptop::new();
+    let server = laptop.serve(" --demo").await;
+    let body = json!({ "username": "demo", "password": "a wrong guess" }).to_string();
+    let request = format!(
+        "POST {COOKIE_LOGIN} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n{body}",
+        body.len()
+    );
+    for _ in 0..10 {
+        let mut stream =
+            TcpStream::connect(server.client.url.trim_start_matches("http://")).await.unwrap();
+        stream.write_all(request.as_bytes()).await.unwrap();
+        stream.shutdown().await.unwrap();
+        stream.read_to_end(&mut Vec::new()).await.unwrap();
+    }
+    server
+        .client
+        .post(COOKIE_LOGIN, json!({ "username": "demo", "password": "demo" }))
+        .await
+        .is(429);
 }
