@@ -95,7 +95,7 @@ pub(crate) async fn hit(app: &App, counter: &str, rate: Rate) -> Result<()> {
             .number(":one", 1)
             .number(":limit", rate.requests);
         for write in [open, join] {
-            let outcome = app.store.write(write.number(":now", now).may_count_twice()).await?;
+            let outcome = app.store.write(write.number(":now", now).trusting_refusals()).await?;
             if outcome.applied() {
                 return Ok(());
             }

@@ -99,11 +99,10 @@ async fn abandon_a_login(world: &World) {
 }
 
 #[tokio::test]
-async fn the_place_of_an_instance_that_died_lapses_after_a_minute_whatever_follows_it() {
+async fn the_place_of_an_instance_that_died_counts_as_wrong_after_a_minute() {
     let world = World::unlimited().await;
     guess_in_turn(&world, 8).await;
     abandon_a_login(&world).await;
-    world.advance(30);
     abandon_a_login(&world).await;
 
     world.store.take_calls();
@@ -112,11 +111,26 @@ async fn the_place_of_an_instance_that_died_lapses_after_a_minute_whatever_follo
         world.store.take_calls().into_iter().filter(|call| !call.operation.contains("Get"));
     assert!(writes.all(|call| !call.request.to_string().contains("wrong#")), "waiting only reads");
 
-    world.advance(30);
-    world.session("ann").await;
-    world.advance(30);
-    guess_in_turn(&world, 2).await;
+    world.advance(MINUTE);
     world.post(COOKIE_LOGIN, login("ann")).await.is(429);
+    world.advance(15 * MINUTE);
+    world.store.sweep(world.now());
+    abandon_a_login(&world).await;
+    world.advance(MINUTE);
+    guess_in_turn(&world, 8).await;
+    world.session("ann").await;
+    guess_in_turn(&world, 1).await;
+    world.post(COOKIE_LOGIN, login("ann")).await.is(429);
+}
+
+#[tokio::test]
+async fn a_familiar_address_gets_in_when_the_accounts_counter_cannot_be_written() {
+    let world = World::new().await;
+    world.session("ann").await;
+    world.store.set_plan(Plan::HotItem(format!("wrong#{}", world.user("ann").await.id)));
+    for (source, status) in [("192.0.2.1", 200), ("203.0.113.1", 503)] {
+        world.from(source).post(COOKIE_LOGIN, login("ann")).await.is(status);
+    }
 }
 
 #[tokio::test]

@@ -31,7 +31,7 @@ pub(crate) struct Write {
     change: Change,
     condition: Option<String>,
     values: Item,
-    may_count_twice: bool,
+    trusts_refusals: bool,
 }
 
 #[derive(Clone)]
@@ -78,7 +78,7 @@ impl Outcome {
 
 impl Write {
     fn new(key: Key, change: Change) -> Self {
-        Self { key, change, condition: None, values: Item::new(), may_count_twice: false }
+        Self { key, change, condition: None, values: Item::new(), trusts_refusals: false }
     }
 
     pub fn put(record: &impl Record) -> Result<Self> {
@@ -126,9 +126,9 @@ impl Write {
         Self { condition: Some(condition.to_owned()), ..self }
     }
 
-    /// Trusts a refusal even after a lost reply, for a counter where one hit too many is harmless.
-    pub fn may_count_twice(self) -> Self {
-        Self { may_count_twice: true, ..self }
+    /// Trusts a refusal even after a lost reply, for a write that is harmless to repeat.
+    pub fn trusting_refusals(self) -> Self {
+        Self { trusts_refusals: true, ..self }
     }
 
     pub fn number(mut self, placeholder: &str, value: u64) -> Self {
@@ -201,7 +201,7 @@ impl Store {
             };
             if obstacle.as_ref().and_then(|item| text(item, WRITE_ID)) == Some(&id) {
                 Ok(Outcome::Applied)
-            } else if retry.in_doubt() && !write.may_count_twice {
+            } else if retry.in_doubt() && !write.trusts_refusals {
                 Err(in_doubt())
             } else {
                 Ok(Outcome::Refused(obstacle))

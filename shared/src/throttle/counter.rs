@@ -9,11 +9,8 @@ use crate::{
     store::{Items, Key, Record, Write, timeline},
 };
 
-/// Longer than a request can last. A place that is older belongs to an instance that died.
+/// Longer than a request can last. An older place has lost its verdict, and counts as wrong.
 const PLACE_LAPSES_MS: u64 = MINUTE * 1000;
-
-/// Bounds the item where the rate does not. Twice what strangers can hold.
-const MOST_PLACES: u64 = 200;
 
 #[derive(Serialize, Deserialize)]
 struct Tally {
@@ -31,7 +28,7 @@ impl Record for Tally {
 }
 
 pub(super) struct Counter {
-    pub rate: Rate,
+    rate: Rate,
     name: String,
     /// As last read. Each write is conditional on what it took from this.
     seen: Option<Tally>,
@@ -46,12 +43,12 @@ impl Counter {
         rate_limit::key(&self.name)
     }
 
-    pub fn check(&mut self, app: &App, items: &mut Items) -> Result<()> {
+    pub fn read(&mut self, items: &mut Items) -> Result<()> {
         self.seen = items.take(&self.key())?;
-        self.require_unblocked(app.clock.millis())
+        Ok(())
     }
 
-    fn require_unblocked(&self, now: u64) -> Result<()> {
+    pub fn require_unblocked(&self, now: u64) -> Result<()> {
         self.seen.as_ref().map_or(Ok(()), |tally| tally.wrong.check(self.rate, now))
     }
 
@@ -62,7 +59,7 @@ impl Counter {
     }
 
     fn room(&self, tally: &Tally) -> u64 {
-        self.rate.requests.saturating_sub(tally.wrong.hits).min(MOST_PLACES)
+        self.rate.requests.saturating_sub(tally.wrong.hits)
     }
 
     pub fn seems_full(&self, now: u64) -> bool {
@@ -84,16 +81,16 @@ impl Counter {
             let write = match self.in_use(now) {
                 None => self.opening(&id, now)?,
                 Some(tally) => {
-                    self.free_lapsed(app, tally, now).await?;
+                    self.count_lapsed(app, tally, now).await?;
                     self.joining(&id, tally)
                 }
             };
-            let outcome = app.store.write(write.may_count_twice()).await?;
+            let outcome = app.store.write(write.trusting_refusals()).await?;
             let is_applied = outcome.applied();
             self.seen = outcome.obstacle(&app.store)?;
             // After a lost reply, the place itself can be what stands in the way.
             if is_applied || self.seen.as_ref().is_some_and(|tally| tally.places.contains(&id)) {
-                return Ok(Some(Place { key: self.key(), id }));
+                return Ok(Some(self.place(&id)));
             }
         }
         Ok(None)
@@ -118,22 +115,18 @@ impl Counter {
             .number(":room", self.room(tally))
     }
 
-    async fn free_lapsed(&self, app: &App, tally: &Tally, now: u64) -> Result<()> {
-        let lapsed: Vec<_> =
-            tally.places.iter().filter(|id| has_lapsed(id, now)).cloned().collect();
-        if !lapsed.is_empty() {
-            app.store.write(freeing(self.key(), lapsed)).await?;
-        }
-        Ok(())
+    fn place(&self, id: &str) -> Place {
+        Place { key: self.key(), id: id.to_owned() }
+    }
+
+    async fn count_lapsed(&self, app: &App, tally: &Tally, now: u64) -> Result<()> {
+        let lapsed = tally.places.iter().filter(|id| has_lapsed(id, now));
+        app.store.write_each(lapsed.map(|id| self.place(id).counting()).collect()).await
     }
 }
 
 fn has_lapsed(id: &str, now: u64) -> bool {
     id < timeline::start_of(now + 1).as_str()
-}
-
-fn freeing(key: Key, ids: Vec<String>) -> Write {
-    Write::update(key, "DELETE places :places").when("attribute_exists(pk)").texts(":places", ids)
 }
 
 #[derive(Clone)]
@@ -143,16 +136,16 @@ pub(super) struct Place {
 }
 
 impl Place {
+    /// A refusal means that the place is settled already, or that its window has closed.
     pub fn freeing(&self) -> Write {
-        freeing(self.key.clone(), vec![self.id.clone()])
+        Write::update(self.key.clone(), "DELETE places :place")
+            .when("contains(places, :id)")
+            .texts(":place", vec![self.id.clone()])
+            .text(":id", &self.id)
+            .trusting_refusals()
     }
 
-    /// Refused only if the window that the password was charged to has closed meanwhile.
     pub fn counting(&self) -> Write {
-        self.freeing()
-            .and_set("hits = hits + :one")
-            .when("contains(places, :id)")
-            .number(":one", 1)
-            .text(":id", &self.id)
+        self.freeing().and_set("hits = hits + :one").number(":one", 1)
     }
 }

@@ -4,6 +4,8 @@
 mod counter;
 pub mod familiar;
 
+use std::iter::once;
+
 use futures_util::future::join_all;
 use tokio::join;
 
@@ -21,11 +23,8 @@ use familiar::Familiar;
 const PER_ADDRESS: Rate = Rate::new(10, 15 * MINUTE);
 const PER_ACCOUNT: Rate = Rate::new(100, 15 * MINUTE);
 
-/// A familiar address is counted against the account, and never refused for that.
-const PER_ACCOUNT_IF_FAMILIAR: Rate = Rate { requests: u64::MAX, ..PER_ACCOUNT };
-
-/// About five seconds in all.
-const PAUSES: u32 = 80;
+/// About ten seconds in all.
+const PAUSES: u32 = 150;
 
 pub(crate) struct Throttle {
     pair: Counter,
@@ -52,10 +51,15 @@ impl Throttle {
     /// Refuses a blocked caller, from a batch that read [`Self::keys`].
     pub fn check(&mut self, app: &App, items: &mut Items) -> Result<()> {
         self.familiar = items.take(&self.familiar_key)?;
-        self.account.rate =
-            if self.familiar.is_some() { PER_ACCOUNT_IF_FAMILIAR } else { PER_ACCOUNT };
-        self.pair.check(app, items)?;
-        self.account.check(app, items)
+        self.pair.read(items)?;
+        self.account.read(items)?;
+        let now = app.clock.millis();
+        self.binding().try_for_each(|counter| counter.require_unblocked(now))
+    }
+
+    /// Nothing about the account's counter, which strangers write to, stops a familiar address.
+    fn binding(&self) -> impl Iterator<Item = &Counter> {
+        once(&self.pair).chain(self.familiar.is_none().then_some(&self.account))
     }
 
     pub fn remembers_address(&self, app: &App) -> bool {
@@ -78,19 +82,24 @@ impl Throttle {
 
     async fn try_to_reserve(&mut self, app: &App) -> Result<Option<(Places, Turn)>> {
         let now = app.clock.millis();
-        if self.pair.seems_full(now) || self.account.seems_full(now) {
+        if self.binding().any(|counter| counter.seems_full(now)) {
             return Ok(None);
         }
         // The turn comes first, so that a queue for the processor holds no places.
         let turn = app.hasher.turn().await?;
         let (pair, account) = join!(self.pair.reserve(app), self.account.reserve(app));
         let places = Places([&pair, &account].into_iter().flatten().flatten().cloned().collect());
-        if places.0.len() == 2 {
+        let is_admitted = match (pair, account) {
+            (Ok(Some(_)), _) if self.familiar.is_some() => Ok(true),
+            (Ok(Some(_)), account) => account.map(|place| place.is_some()),
+            (pair, _) => pair.map(|_| false),
+        };
+        if is_admitted == Ok(true) {
             return Ok(Some((places, turn)));
         }
         drop(turn);
         places.give_back(app).await;
-        pair.and(account).and(Ok(None))
+        is_admitted.and(Ok(None))
     }
 }
 
@@ -103,7 +112,7 @@ impl Places {
         app.store.write_each(self.0.iter().map(Place::counting).collect()).await
     }
 
-    /// A failure here refuses no login: the place lapses by itself.
+    /// A failure here refuses no login. The place lapses, at the cost of one guess.
     pub async fn give_back(self, app: &App) {
         for outcome in join_all(self.0.iter().map(|place| app.store.write(place.freeing()))).await {
             if let Err(Error::Unavailable { cause }) = outcome {

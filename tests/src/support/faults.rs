@@ -63,6 +63,8 @@ pub enum Plan {
     #[default]
     Healthy,
     Down,
+    /// Throttles every write to the item with this partition key.
+    HotItem(String),
     /// Fails call number `index`, and if `lasts`, its retries too.
     At {
         index: usize,
@@ -117,6 +119,11 @@ impl Faults {
         let (fault, lasts) = match &mut self.plan {
             Plan::Healthy => return None,
             Plan::Down => (Fault::ServerError, false),
+            Plan::HotItem(key) => {
+                let item = call.request.get("Item").or(call.request.get("Key"))?;
+                (call.operation != "GetItem" && item["pk"]["S"] == *key)
+                    .then_some((Fault::Throttled, false))?
+            }
             Plan::At { index, fault, lasts } => {
                 (*index + 1 == self.calls).then_some((*fault, *lasts))?
             }
