@@ -74,11 +74,25 @@ async fn a_key_has_scopes_an_expiry_and_a_last_use() {
 }
 
 #[tokio::test]
+async fn a_keys_name_may_hold_joiners() {
+    let world = World::new().await;
+    let session = world.session("ann").await;
+    for name in ["👩\u{200d}💻 laptop", "لپ\u{200c}تاپ"] {
+        assert_eq!(
+            world.post(KEYS, json!({ "name": name })).with(&session).await.ok()["name"],
+            name
+        );
+    }
+}
+
+#[tokio::test]
 async fn a_bad_key_request_is_refused() {
     let world = World::new().await;
     let session = world.session("ann").await;
     let bad = [
         json!({ "name": " " }),
+        json!({ "name": "\u{200d}" }),
+        json!({ "name": "ci\u{202e}" }),
         json!({ "scopes": ["a b"] }),
         json!({ "expires_in_days": 0 }),
         json!({ "expires_in_days": u64::MAX }),

@@ -52,7 +52,11 @@ pub fn username(typed: &str) -> Result<String> {
 /// What a user calls one of their keys.
 pub(crate) fn label(typed: &str) -> Result<String> {
     let label = typed.trim();
-    if !(1..=100).contains(&label.chars().count()) || label.contains(is_invisible) {
+    // Emoji and Persian are written with joiners, and a label identifies nobody.
+    let mut parts = label.split(['\u{200c}', '\u{200d}']);
+    if label.chars().count() > 100
+        || parts.any(|part| part.is_empty() || part.contains(is_invisible))
+    {
         return Err(Error::invalid("name", "A name has 1 to 100 visible characters"));
     }
     Ok(label.to_owned())
