@@ -21,7 +21,7 @@ async fn each_field_may_be_exactly_as_long_as_stated() {
     let world = World::new().await;
     let root = world.admin().await;
     let text = |length| "x".repeat(length);
-    let fields: [(&str, &str, usize, &dyn Fn(usize) -> Value); 7] = [
+    let fields: [(_, _, _, &dyn Fn(usize) -> Value); 7] = [
         (USERS, "username", 254, &|length| json!(text(length))),
         (USERS, "email", 254, &|length| json!(text(length - 12) + "@example.com")),
         (USERS, "password", 1024, &|length| json!(text(length))),
