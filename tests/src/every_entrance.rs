@@ -1,4 +1,4 @@
-//! Inputs that have broken other systems, tried at every route that takes a password.
+//! Inputs that have broken other systems, tried at every route that logs in with a password.
 
 use latchkey_shared::{app_password, request_tokens};
 
@@ -78,7 +78,7 @@ impl Building {
         };
         let mut reply = request.with(&self.client_key).header(visit.header.0, visit.header.1).await;
         if reply.text.contains("name=\"ticket\"") {
-            reply = client.enter_code(&reply, visit.code).await;
+            reply = client.enter_code(&reply.ticket(), visit.code).await;
         }
         let seen = if reply.status == 303 { 200 } else { reply.status };
         assert_eq!(seen, status, "{entrance:?} from {}: {}", visit.source, reply.text);

@@ -8,13 +8,9 @@ use tokio::{
 
 use crate::support::{faults::Plan, *};
 
-fn guess() -> Value {
-    json!({ "username": "ann", "password": "a wrong guess" })
-}
-
 async fn guess_in_turn(world: &World, times: usize) {
     for _ in 0..times {
-        world.post(COOKIE_LOGIN, guess()).await.is(401);
+        world.post(COOKIE_LOGIN, guess("ann")).await.is(401);
     }
 }
 
@@ -26,7 +22,7 @@ fn looked_at(world: &World) -> usize {
 async fn burst(world: &World, size: usize, source: impl Fn(usize) -> String) -> Vec<Reply> {
     let instances = world.instances(12).await;
     let knock = async |index: usize| {
-        instances[index % 12].from(&source(index)).knock(DOORS[index / 12 % 3], guess()).await
+        instances[index % 12].from(&source(index)).knock(DOORS[index / 12 % 3], guess("ann")).await
     };
     at_once(size, knock).await
 }
@@ -45,7 +41,7 @@ async fn of_a_burst_from_many_addresses_a_hundred_are_looked_at() {
     world.session("ann").await;
     for attempt in 0..90 {
         let stranger = world.from(&format!("203.0.113.{attempt}"));
-        stranger.post(COOKIE_LOGIN, guess()).await.is(401);
+        stranger.post(COOKIE_LOGIN, guess("ann")).await.is(401);
     }
     let strangers = burst(&world, 72, |index| format!("198.51.100.{index}"));
     let (replies, _owner) = tokio::join!(strangers, world.session("ann"));
@@ -66,7 +62,7 @@ async fn right_passwords_take_turns_at_the_last_place_and_never_use_it_up() {
     for door in DOORS {
         world.knock(door, login("ann")).await.is(401);
     }
-    world.post(COOKIE_LOGIN, guess()).await.is(401);
+    world.post(COOKIE_LOGIN, guess("ann")).await.is(401);
     world.post(COOKIE_LOGIN, login("ann")).await.is(429);
 }
 
@@ -139,7 +135,7 @@ async fn lost_replies_and_conflicts_let_no_eleventh_guess_in() {
     let instances = world.instances(6).await;
     for round in 1..=4 {
         world.store.set_plan(Plan::Random(fastrand::Rng::with_seed(round as u64)));
-        let body = |index: usize| if index.is_multiple_of(3) { login("ann") } else { guess() };
+        let body = |index: usize| if index.is_multiple_of(3) { login("ann") } else { guess("ann") };
         let send =
             |index: usize| instances[index / 6].post(COOKIE_LOGIN, body(index)).into_future();
         let replies = at_once(36, send).await;
@@ -173,7 +169,7 @@ async fn a_counter_stored_before_there_were_places_still_counts() {
 async fn serve_counts_the_guesses_of_a_client_that_hangs_up() {
     let laptop = process::Laptop::new();
     let server = laptop.serve(" --demo").await;
-    let body = json!({ "username": "demo", "password": "a wrong guess" }).to_string();
+    let body = guess("demo").to_string();
     let request = format!(
         "POST {COOKIE_LOGIN} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n{body}",
         body.len()

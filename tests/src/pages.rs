@@ -142,16 +142,16 @@ async fn the_code_step_takes_its_ticket_once_and_a_ticket_is_no_session() {
     assert!(first.header("set-cookie").is_none() && !first.text.contains(PASSWORD));
     let ticket = first.ticket();
     assert_eq!(world.status(&cookie("session_id", &ticket)).await, 401);
-    let second =
-        |ticket: &str, code: &str| world.form("/login/code", &[("ticket", ticket), ("code", code)]);
     for (ticket, code) in [("", codes[0].as_str()), (&ticket, ""), (&ticket, "000000")] {
-        assert_eq!(second(ticket, code).await.is(401).header("set-cookie"), None);
+        assert_eq!(world.enter_code(ticket, code).await.is(401).header("set-cookie"), None);
     }
     assert_eq!(
-        world.status(&second(&ticket, &codes[0]).await.is(303).cookie("session_id")).await,
+        world
+            .status(&world.enter_code(&ticket, &codes[0]).await.is(303).cookie("session_id"))
+            .await,
         200
     );
-    second(&ticket, &codes[1]).await.is(401);
+    world.enter_code(&ticket, &codes[1]).await.is(401);
 }
 
 #[tokio::test]

@@ -78,10 +78,7 @@ async fn a_sign_in_ticket_has_one_winner_even_with_several_good_codes() {
     let world = world(&[]).await;
     let codes = world.enrol("ann").await.recovery_codes;
     let ticket = world.sign_in_page("ann").await.ticket();
-    let replies = race(&world, 10, |client, index| {
-        client.form("/login/code", &[("ticket", &ticket), ("code", &codes[index])])
-    })
-    .await;
+    let replies = race(&world, 10, |client, index| client.enter_code(&ticket, &codes[index])).await;
     assert_eq!((count(&replies, 303), count(&replies, 401)), (1, 9));
     assert_eq!(second_factor::recovery_codes_left(&world.user("ann").await), 9);
 }
@@ -246,7 +243,7 @@ async fn login_racing(revoke: impl AsyncFn(&World)) {
                 match (way, reply["request_token"].as_str()) {
                     (_, Some(token)) => elsewhere.exchange(token).await,
                     (Way::TwoPages, _) if reply.status == 200 => {
-                        elsewhere.enter_code(&reply, &code).await
+                        elsewhere.enter_code(&reply.ticket(), &code).await
                     }
                     _ => reply,
                 }
@@ -288,11 +285,11 @@ async fn a_login_that_races_a_new_application_password_leaves_nothing_alive() {
         else {
             break;
         };
-        set(PASSWORD).await;
         for credential in reply.credentials() {
             assert_eq!(world.status(&credential).await, 401, "call {index}");
             sessions += 1;
         }
+        set(PASSWORD).await;
     }
     assert!(sessions > 0);
 }

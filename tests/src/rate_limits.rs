@@ -1,9 +1,5 @@
 use crate::support::*;
 
-fn guess(name: &str) -> Value {
-    json!({ "username": name, "password": "a wrong guess" })
-}
-
 #[tokio::test]
 async fn a_burst_admits_exactly_forty_wherever_the_clock_stands() {
     let world = World::new().await;

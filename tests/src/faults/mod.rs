@@ -82,14 +82,14 @@ async fn a_table_that_stays_busy_gives_503_or_a_login_that_works() {
 #[tokio::test]
 async fn a_wrong_password_gets_401_only_if_it_was_counted() {
     let world = World::new().await;
-    let guess = || world.post(COOKIE_LOGIN, json!({ "username": "ann", "password": "a guess" }));
+    let send = || world.post(COOKIE_LOGIN, guess("ann"));
     world.store.take_calls();
-    guess().await.is(401);
+    send().await.is(401);
     for (index, call) in world.store.take_calls().iter().enumerate() {
         for (fault, lasts) in Fault::trials_of(&call.operation) {
             world.store.restore(Table::RateLimits, &[]);
             world.store.set_plan(Plan::At { index, fault, lasts });
-            let status = guess().await.status;
+            let status = send().await.status;
             world.store.set_plan(Plan::Healthy);
             let counters = world.store.items(Table::RateLimits);
             let counted = counters.iter().filter(|counter| {

@@ -4,7 +4,7 @@ use data_encoding::{BASE32_NOPAD, BASE64URL_NOPAD};
 use serde_json::{Value, json};
 
 pub use super::client::{Credential, api_key, bearer, cookie};
-use super::{Client, PASSWORD, Reply, World};
+use super::{Client, PASSWORD, Reply, World, client::Request};
 
 pub const NEW_PASSWORD: &str = "a brand new password";
 pub const BO: &str = "bo@example.com";
@@ -40,6 +40,10 @@ pub const DOORS: [Door; 3] = [Door::RequestToken, Door::MultiAuth, Door::AccessT
 
 pub fn login(username: &str) -> Value {
     json!({ "username": username, "password": PASSWORD })
+}
+
+pub fn guess(username: &str) -> Value {
+    json!({ "username": username, "password": "a wrong guess" })
 }
 
 /// `base` with further fields.
@@ -178,8 +182,8 @@ impl Client {
     }
 
     /// Answers the page that asks for the second factor.
-    pub async fn enter_code(&self, page: &Reply, code: &str) -> Reply {
-        self.form("/login/code", &[("ticket", &page.ticket()), ("code", code)]).await
+    pub fn enter_code(&self, ticket: &str, code: &str) -> Request {
+        self.form("/login/code", &[("ticket", ticket), ("code", code)])
     }
 
     pub async fn app_session(&self) -> Credential {
