@@ -141,9 +141,8 @@ impl Write {
         self
     }
 
-    /// A string set, which must not be empty.
-    pub fn texts(mut self, placeholder: &str, values: Vec<String>) -> Self {
-        self.values.insert(placeholder.to_owned(), AttributeValue::Ss(values));
+    pub fn set_of_one(mut self, placeholder: &str, member: &str) -> Self {
+        self.values.insert(placeholder.to_owned(), AttributeValue::Ss(vec![member.to_owned()]));
         self
     }
 

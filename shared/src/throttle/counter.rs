@@ -109,7 +109,7 @@ impl Counter {
             AND (attribute_not_exists(places) OR size(places) < :room)";
         Write::update(self.key(), "ADD places :place")
             .when(has_room)
-            .texts(":place", vec![id.to_owned()])
+            .set_of_one(":place", id)
             .number(":closes", tally.wrong.closes_ms)
             .number(":hits", tally.wrong.hits)
             .number(":room", self.room(tally))
@@ -140,7 +140,7 @@ impl Place {
     pub fn freeing(&self) -> Write {
         Write::update(self.key.clone(), "DELETE places :place")
             .when("contains(places, :id)")
-            .texts(":place", vec![self.id.clone()])
+            .set_of_one(":place", &self.id)
             .text(":id", &self.id)
             .trusting_refusals()
     }

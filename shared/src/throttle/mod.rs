@@ -89,11 +89,8 @@ impl Throttle {
         let turn = app.hasher.turn().await?;
         let (pair, account) = join!(self.pair.reserve(app), self.account.reserve(app));
         let places = Places([&pair, &account].into_iter().flatten().flatten().cloned().collect());
-        let is_admitted = match (pair, account) {
-            (Ok(Some(_)), _) if self.familiar.is_some() => Ok(true),
-            (Ok(Some(_)), account) => account.map(|place| place.is_some()),
-            (pair, _) => pair.map(|_| false),
-        };
+        let is_admitted = pair
+            .and_then(|pair| Ok(pair.is_some() && (self.familiar.is_some() || account?.is_some())));
         if is_admitted == Ok(true) {
             return Ok(Some((places, turn)));
         }
