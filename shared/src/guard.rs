@@ -200,6 +200,13 @@ pub async fn by_api_key(app: &App, caller: &Caller) -> Result<Option<Principal>>
     Ok(None)
 }
 
+/// For a key that came neither in a header nor in the query.
+pub async fn by_given_api_key(app: &App, presented: &str) -> Result<Option<Principal>> {
+    let found = api_keys::check(app, presented).await?;
+    Ok(found
+        .map(|(key, user)| Principal::new(user, Method::ApiKey, Credential::ApiKey, key.scopes)))
+}
+
 /// Ends the session cookie's session. A bearer token ends too, but only beside an API key.
 pub async fn log_out(app: &App, caller: &Caller) -> Result<()> {
     let name = &app.settings.cookies.session;
