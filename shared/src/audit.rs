@@ -106,7 +106,7 @@ pub struct AuditPage {
 
 #[derive(Default)]
 pub struct Filter {
-    /// A username or an e-mail address.
+    /// An id, a username or an e-mail address.
     pub user: Option<String>,
     pub since: Option<u64>,
     pub until: Option<u64>,
@@ -126,11 +126,17 @@ pub async fn list(
         }
         None => filter.until.map_or("~".to_owned(), |until| timeline::start_of((until + 1) * 1000)),
     };
-    let queries = match &filter.user {
-        Some(name) => {
-            let username =
-                users::find(app, name).await?.map_or_else(|| name.clone(), |user| user.username);
-            vec![Query::new(Table::Audit, names::hash(&username)).by_user()]
+    let user = match &filter.user {
+        Some(name) => users::find_by_id_or_name(app, name).await?,
+        None => None,
+    };
+    let name = user.as_ref().map(|user| &user.username).or(filter.user.as_ref());
+    let subject = name.map(|name| names::hash(name));
+    let queries: Vec<_> = match &subject {
+        Some(subject) => {
+            let former = user.iter().flat_map(|user| &user.former_names);
+            let subjects = former.filter(|&former| former != subject).chain([subject]);
+            subjects.map(|subject| Query::new(Table::Audit, subject).by_user()).collect()
         }
         None => (0..SHARDS).map(|shard| Query::new(Table::Audit, shard)).collect(),
     };
@@ -144,6 +150,10 @@ pub async fn list(
     let has_more = events.len() > limit;
     events.truncate(limit);
     let next_cursor = events.last().filter(|_| has_more).map(|event| event.id.clone());
+    if let Some(user) = &user {
+        // Someone else may have taken a former name since.
+        events.retain(|event| event.subject == subject || event.user_id == Some(user.id));
+    }
     let describe = |event: Event| AuditEvent {
         id: event.id,
         time: clock::rfc3339(event.at),

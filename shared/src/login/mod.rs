@@ -83,7 +83,7 @@ pub(crate) async fn verify<'a, T>(
                     app,
                     caller,
                     crypto::uuid_from(crypto::random()),
-                    &names::hash(username),
+                    &names::hash(&names::canonical(username)),
                 )
                 .await
             }

@@ -122,6 +122,11 @@ impl Write {
         Self::new(key, Change::Nothing).when("attribute_exists(pk)")
     }
 
+    /// Makes a transaction depend on there being no such item.
+    pub fn require_absent(key: Key) -> Self {
+        Self::new(key, Change::Nothing).when("attribute_not_exists(pk)")
+    }
+
     pub fn when(self, condition: &str) -> Self {
         Self { condition: Some(condition.to_owned()), ..self }
     }

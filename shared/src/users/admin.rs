@@ -11,12 +11,14 @@ pub struct Changes {
     pub suspended: Option<bool>,
     #[schema(value_type = Option<String>)]
     pub password: Option<SecretString>,
+    /// An empty text removes the address. A username that was the address follows a new one.
     pub email: Option<String>,
 }
 
 /// Applies all of the changes or none.
 pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> Result<User> {
-    let email = changes.email.as_deref().map(names::email).transpose()?;
+    let parse = |typed: &str| (!typed.trim().is_empty()).then(|| names::email(typed)).transpose();
+    let email = changes.email.as_deref().map(parse).transpose()?;
     let mut hash = None;
     if let Some(password) = &changes.password {
         passwords::check_user_password(app, password, user.names())?;
@@ -39,10 +41,9 @@ pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> R
             edit.user.reset_password(hash.clone());
             edit.audit("password.reset", None)?;
         }
-        if email.is_some() && email != edit.user.email {
-            edit.user.email.clone_from(&email);
-            edit.user.email_verified = false;
-            edit.audit("user.email_changed", email.as_deref())?;
+        if let Some(email) = email.as_ref().filter(|&email| *email != edit.user.email) {
+            edit.user.set_email(email.clone());
+            edit.audit("user.email_changed", Some(email.as_deref().unwrap_or("removed")))?;
         }
         if edit.save().await? {
             return Ok(edit.user);

@@ -1,5 +1,6 @@
 //! Creating, finding and listing users.
 
+use futures_util::future::try_join_all;
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -69,13 +70,21 @@ pub(crate) fn creation(user: &User) -> Result<Vec<Write>> {
 
 /// Stores a new user, their names and `also`, or nothing.
 pub(crate) async fn insert(app: &App, user: &User, also: Vec<Write>) -> Result<()> {
-    let (mut writes, claims) = (creation(user)?, names::claims(user).len());
-    writes.extend(also);
     let taken = |what| Err(Error::Conflict(format!("This {what} is taken")));
+    if let Some(id) = names::as_id(&user.username).filter(|&id| id != user.id)
+        && get(app, id).await?.is_some()
+    {
+        return taken("username");
+    }
+    let (mut writes, claims) = (creation(user)?, names::claims(user).len());
+    let spellings_from = writes.len();
+    writes.extend(names::other_spellings(user).into_iter().map(Write::require_absent));
+    let spellings = spellings_from..writes.len();
+    writes.extend(also);
     match app.store.transact(writes).await? {
         None => Ok(()),
         Some(0) => taken("username"),
-        Some(index) if index < claims => taken("e-mail address"),
+        Some(index) if index < claims || spellings.contains(&index) => taken("e-mail address"),
         Some(index) if index == claims => taken("id"),
         Some(_) => Err(Error::DeadToken),
     }
@@ -85,9 +94,13 @@ pub async fn get(app: &App, id: Uuid) -> Result<Option<User>> {
     Ok(app.store.get::<User>(&key(id)).await?.filter(|user| user.id == id))
 }
 
+/// The spelling as typed wins, since two stored accounts may differ in nothing else.
 pub(crate) async fn id_of(app: &App, name: &str) -> Result<Option<Uuid>> {
-    let claim = app.store.get::<names::Claim>(&names::claim_key(&names::hash(name))).await?;
-    Ok(claim.map(|claim| claim.user_id))
+    let read = async |spelling: String| {
+        app.store.get::<names::Claim>(&names::claim_key(&names::hash(&spelling))).await
+    };
+    let claims = try_join_all(names::spellings(name).into_iter().map(read)).await?;
+    Ok(claims.into_iter().flatten().next().map(|claim| claim.user_id))
 }
 
 /// Finds a user by username or e-mail address.
@@ -98,8 +111,19 @@ pub async fn find(app: &App, name: &str) -> Result<Option<User>> {
     }
 }
 
+/// As [`find`], for admins: it also takes an id, which wins.
+pub(crate) async fn find_by_id_or_name(app: &App, text: &str) -> Result<Option<User>> {
+    if let Some(id) = names::as_id(text).filter(|&id| id != APP_ID)
+        && let Some(user) = get(app, id).await?
+    {
+        return Ok(Some(user));
+    }
+    find(app, text).await
+}
+
+/// The user with this id, or else with this username or e-mail address.
 pub async fn require(app: &App, name: &str) -> Result<User> {
-    find(app, name).await?.ok_or(Error::NotFound("user"))
+    find_by_id_or_name(app, name).await?.ok_or(Error::NotFound("user"))
 }
 
 /// Up to two active admins: enough to tell "one" from "several".
@@ -127,9 +151,11 @@ pub async fn list(
     }
     let search = search.map(names::fold);
     let is_wanted = |user: &User| {
-        let mut names = user.names();
-        user.id != APP_ID
-            && search.as_ref().is_none_or(|text| names.any(|name| names::fold(name).contains(text)))
+        let mut spellings = user.names().flat_map(|name| names::spellings(name));
+        let is_match = |text: &String| {
+            names::as_id(text) == Some(user.id) || spellings.any(|name| name.contains(text))
+        };
+        user.id != APP_ID && search.as_ref().is_none_or(is_match)
     };
     let batch = if search.is_some() { 1000 } else { limit + 1 };
     let mut page = UserPage { users: Vec::new(), next_cursor: cursor.map(str::to_owned) };

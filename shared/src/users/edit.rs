@@ -82,11 +82,16 @@ impl<'a> Edit<'a> {
         let lacks = |claims: &[names::Claim], claim: &names::Claim| {
             claims.iter().all(|other| other.hash != claim.hash)
         };
+        let taken = || Error::Conflict("This e-mail address is taken".to_owned());
         for claim in new.iter().filter(|claim| lacks(&old, claim)) {
-            self.require(
-                Write::create(claim)?,
-                Error::Conflict("This e-mail address is taken".to_owned()),
-            );
+            self.require(Write::create(claim)?, taken());
+        }
+        let mut known = names::other_spellings(&self.before);
+        known.extend(old.iter().map(Record::key));
+        for key in names::other_spellings(&self.user) {
+            if !known.contains(&key) {
+                self.require(Write::require_absent(key), taken());
+            }
         }
         self.also.extend(
             old.iter().filter(|claim| lacks(&new, claim)).map(|claim| Write::delete(claim.key())),

@@ -14,7 +14,7 @@ use uuid::Uuid;
 pub use directory::{
     NewUser, UserPage, active_admins, create, create_demo_user, find, get, list, require,
 };
-pub(crate) use directory::{creation, id_of, insert};
+pub(crate) use directory::{creation, find_by_id_or_name, id_of, insert};
 pub(crate) use edit::Edit;
 
 use crate::{
@@ -117,6 +117,9 @@ pub struct User {
     pub(crate) passkeys: Vec<StoredPasskey>,
     /// A digest of the imported row, to know it again after the hash was replaced.
     pub(crate) imported_as: Option<String>,
+    /// The hashes of the latest earlier usernames, under which the audit trail has older events.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) former_names: Vec<String>,
 }
 
 impl Record for User {
@@ -155,6 +158,7 @@ impl User {
             second_factor: SecondFactor::default(),
             passkeys: Vec::new(),
             imported_as: None,
+            former_names: Vec::new(),
         }
     }
 
@@ -197,6 +201,28 @@ impl User {
         self.login_key_stamp = Stamp::fresh();
         self.second_factor.cancel_enrolment();
         self.end_sessions(spared_session);
+    }
+
+    /// A username that was the address follows it, so that the old one no longer logs in.
+    pub(crate) fn set_email(&mut self, email: Option<String>) {
+        let Some((old, new)) = self.email.take().zip(email.clone()) else {
+            (self.email, self.email_verified) = (email, false);
+            return;
+        };
+        if names::same(&self.username, &old) {
+            self.remember_former_name();
+            self.username.clone_from(&new);
+        }
+        self.email_verified &= names::is_same_mailbox(&old, &new);
+        self.email = email;
+    }
+
+    fn remember_former_name(&mut self) {
+        const REMEMBERED: usize = 3;
+        let hash = names::hash(&self.username);
+        self.former_names.retain(|other| *other != hash);
+        self.former_names.insert(0, hash);
+        self.former_names.truncate(REMEMBERED);
     }
 
     /// Passkeys go too: whoever knew the old password could have added one.

@@ -12,9 +12,14 @@ use crate::{
 
 const MAX_CHARS: usize = 254;
 
+/// Without the spaces and invisible marks that pasting leaves at either end.
+fn trim(name: &str) -> &str {
+    name.trim_matches(|c: char| c.is_whitespace() || (is_invisible(c) && !c.is_control()))
+}
+
 /// The form in which names are compared.
 pub fn fold(name: &str) -> String {
-    name.trim()
+    trim(name)
         .nfkc()
         .flat_map(char::to_lowercase)
         .map(|c| if c == 'ς' { 'σ' } else { c })
@@ -22,8 +27,56 @@ pub fn fold(name: &str) -> String {
         .collect()
 }
 
+/// The folded name, and for an address at an international domain also its other spelling: a
+/// browser's e-mail field turns `bücher.example` into `xn--bcher-kva.example`.
+pub(crate) fn spellings(name: &str) -> Vec<String> {
+    let mut spellings = vec![fold(name)];
+    if let Some((local, domain)) = trim(name).rsplit_once('@')
+        && let Ok(ascii) = idna::domain_to_ascii(domain)
+        && ascii.contains("xn--")
+    {
+        for domain in [idna::domain_to_unicode(&ascii).0, ascii] {
+            let spelling = fold(&format!("{local}@{domain}"));
+            if !spellings.contains(&spelling) {
+                spellings.push(spelling);
+            }
+        }
+    }
+    spellings
+}
+
+/// One text for all spellings of a name.
+pub fn canonical(name: &str) -> String {
+    let folded = fold(name);
+    let in_unicode = folded.rsplit_once('@').and_then(|(local, domain)| {
+        let (domain, outcome) = idna::domain_to_unicode(domain);
+        outcome.ok().map(|()| fold(&format!("{local}@{domain}")))
+    });
+    in_unicode.unwrap_or(folded)
+}
+
+/// Whether two texts spell one name.
+pub fn same(a: &str, b: &str) -> bool {
+    let others = spellings(b);
+    spellings(a).iter().any(|spelling| others.contains(spelling))
+}
+
+/// Whether mail to both addresses is sure to arrive in one place.
+pub(crate) fn is_same_mailbox(a: &str, b: &str) -> bool {
+    let deliverable = |address: &str| {
+        let (local, domain) = address.rsplit_once('@')?;
+        Some((local.to_owned(), idna::domain_to_ascii(domain).ok()?))
+    };
+    deliverable(a).is_some_and(|a| Some(a) == deliverable(b))
+}
+
+/// The id that a name would be taken for where either is accepted.
+pub(crate) fn as_id(name: &str) -> Option<Uuid> {
+    Uuid::try_parse(&fold(name)).ok()
+}
+
 pub(crate) fn check_length(name: &str) -> Result<()> {
-    if name.trim().nfc().count() > MAX_CHARS {
+    if trim(name).nfc().count() > MAX_CHARS {
         return Err(Error::invalid("username", "A username has at most 254 characters"));
     }
     Ok(())
@@ -42,10 +95,10 @@ pub fn username(typed: &str) -> Result<String> {
     match fold(typed).as_str() {
         "" => refuse("The username is empty"),
         "app" | "." | ".." => refuse("This username is reserved"),
-        name if name.contains(['/', '\\']) || typed.trim().contains(is_invisible) => {
+        name if name.contains(['/', '\\']) || trim(typed).contains(is_invisible) => {
             refuse("A username cannot hold slashes or invisible characters")
         }
-        _ => Ok(typed.trim().nfc().collect()),
+        _ => Ok(trim(typed).nfc().collect()),
     }
 }
 
@@ -103,4 +156,15 @@ pub(crate) fn claims(user: &User) -> Vec<Claim> {
     let mut hashes: Vec<_> = user.names().map(|name| hash(name)).collect();
     hashes.dedup();
     hashes.into_iter().map(|hash| Claim { hash, user_id: user.id }).collect()
+}
+
+/// The keys of the other spellings of a user's names, which nobody else may hold. They are not
+/// claimed, so that what a user holds follows from their stored names in every release.
+pub(crate) fn other_spellings(user: &User) -> Vec<Key> {
+    let held: Vec<_> = user.names().map(|name| fold(name)).collect();
+    let mut others: Vec<_> = user.names().flat_map(|name| spellings(name)).collect();
+    others.retain(|spelling| !held.contains(spelling));
+    others.sort();
+    others.dedup();
+    others.iter().map(|spelling| claim_key(&hash(spelling))).collect()
 }
