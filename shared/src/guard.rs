@@ -167,6 +167,22 @@ pub async fn by_cookie(
     Ok(None)
 }
 
+/// Sends the session cookie again, so that one from before the cookie domain was set gains it.
+pub async fn share_session_cookie(app: &App, caller: &Caller) -> Result<()> {
+    let cookies = &app.settings.cookies;
+    if cookies.domain.is_none() {
+        return Ok(());
+    }
+    for cookie in caller.cookies(&cookies.session) {
+        if let Some(live) = sessions::check_cookie(app, cookie, Kind::Cookie).await? {
+            let max_age = live.session.expires_at.saturating_sub(app.now());
+            caller.set_cookie(&cookies.session, cookie, max_age);
+            break;
+        }
+    }
+    Ok(())
+}
+
 async fn access_token_session(app: &App, caller: &Caller) -> Result<Option<Live>> {
     match caller.bearer().filter(|token| jwt_algorithm(token) == Some(Algorithm::RS256)) {
         Some(token) => access_tokens::check(app, token).await,

@@ -5,10 +5,10 @@ use std::{
 };
 
 use axum::http::HeaderMap;
-use cookie::{Cookie, SameSite, time::Duration};
 use tokio::sync::OnceCell;
+use url::Url;
 
-use super::{address, headers};
+use super::{address, cookies::NewCookie, headers};
 use crate::{
     App, Error, Result,
     audit::Actor,
@@ -38,7 +38,7 @@ pub struct Facts {
     query: String,
     is_foreign: bool,
     admission: OnceCell<Result<()>>,
-    new_cookies: Mutex<Vec<Cookie<'static>>>,
+    new_cookies: Mutex<Vec<NewCookie>>,
 }
 
 impl Deref for Caller {
@@ -134,6 +134,33 @@ impl Caller {
         if self.is_foreign { Err(Error::Forbidden("This origin is not allowed")) } else { Ok(()) }
     }
 
+    /// Where `target` leads, if that is this site, an allowed origin or a host that shares the cookie.
+    pub fn destination(&self, app: &App, target: &str) -> Result<Url> {
+        let is_allowed = |url: &Url| {
+            let origin = url.origin().ascii_serialization();
+            matches!(url.scheme(), "http" | "https")
+                && url.username().is_empty()
+                && url.password().is_none()
+                && !(origin == self.public_url && url.path().starts_with("//"))
+                && (origin == self.public_url
+                    || app.settings.allowed_origins.contains(&origin)
+                    || (app.settings.cookies.domain.is_some() && self.cookie_reaches(app, url)))
+        };
+        let url = Url::parse(&self.public_url).and_then(|own| own.join(target));
+        url.ok().filter(is_allowed).ok_or_else(|| {
+            Error::invalid("redirect_to", "This link leads to a site that is not allowed")
+        })
+    }
+
+    /// Whether a browser sends the session cookie to `url`.
+    pub fn cookie_reaches(&self, app: &App, url: &Url) -> bool {
+        let (Ok(own), Some(host)) = (Url::parse(&self.public_url), url.host_str()) else {
+            return false;
+        };
+        (own.host_str() == Some(host) || app.settings.cookies.is_shared_with(host))
+            && (url.scheme() == "https" || own.scheme() == "http")
+    }
+
     pub fn anonymous(&self) -> Actor {
         Actor { name: None, address: self.address, via: self.api }
     }
@@ -143,22 +170,16 @@ impl Caller {
     }
 
     pub fn set_cookie(&self, name: &str, value: &str, max_age: u64) {
-        let cookie = Cookie::build((name.to_owned(), value.to_owned()))
-            .path("/")
-            .http_only(true)
-            .same_site(SameSite::Strict)
-            .secure(!self.public_url.starts_with("http://"))
-            .max_age(Duration::seconds(max_age as i64));
         let mut cookies = self.new_cookies.lock().unwrap_or_else(PoisonError::into_inner);
-        cookies.retain(|earlier| earlier.name() != name);
-        cookies.push(cookie.build());
+        cookies.retain(|earlier| earlier.name != name);
+        cookies.push(NewCookie { name: name.to_owned(), value: value.to_owned(), max_age });
     }
 
     pub fn clear_cookie(&self, name: &str) {
         self.set_cookie(name, "", 0);
     }
 
-    pub(super) fn take_new_cookies(&self) -> Vec<Cookie<'static>> {
+    pub(super) fn take_new_cookies(&self) -> Vec<NewCookie> {
         std::mem::take(&mut self.new_cookies.lock().unwrap_or_else(PoisonError::into_inner))
     }
 }

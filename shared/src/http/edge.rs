@@ -52,7 +52,10 @@ pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next:
 
     let headers = response.headers_mut();
     for cookie in caller.take_new_cookies() {
-        headers.extend(HeaderValue::try_from(cookie.to_string()).map(|value| (SET_COOKIE, value)));
+        let values = cookie.header_values(&edge.app, &caller).into_iter();
+        for value in values.flat_map(HeaderValue::try_from) {
+            headers.append(SET_COOKIE, value);
+        }
     }
     headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
     headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));

@@ -4,6 +4,7 @@
 pub mod address;
 mod api;
 mod caller;
+mod cookies;
 mod edge;
 mod extract;
 pub mod headers;

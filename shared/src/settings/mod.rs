@@ -1,6 +1,7 @@
 //! Settings: environment variables, read and checked once at start-up.
 
 mod branding;
+mod cookies;
 mod services;
 pub mod values;
 
@@ -11,6 +12,7 @@ use tracing::level_filters::LevelFilter;
 use url::Url;
 
 pub use branding::Branding;
+pub use cookies::{Cookies, Cookies as CookieNames};
 pub use services::{Mail, MailTransport, Recaptcha, Tmdb};
 
 use crate::{
@@ -66,6 +68,9 @@ pub struct Settings {
     pub store_timeout: Duration,
     /// An origin. Unset on Lambda, it is the gateway's own address.
     pub public_url: Option<String>,
+    /// Where a sign-in ends if it names no destination.
+    pub app_url: Option<String>,
+    /// With the origin of `app_url`.
     pub allowed_origins: Vec<String>,
     pub audience: String,
     pub branding: Branding,
@@ -84,7 +89,7 @@ pub struct Settings {
     pub max_sessions: usize,
     pub max_api_keys: usize,
     pub lifetimes: Lifetimes,
-    pub cookies: CookieNames,
+    pub cookies: Cookies,
     pub recaptcha: Option<Recaptcha>,
     pub tmdb: Option<Tmdb>,
     pub log_level: LevelFilter,
@@ -107,18 +112,14 @@ pub struct Lifetimes {
     pub mailed_link: u64,
 }
 
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct CookieNames {
-    pub request_token: String,
-    pub request_token_session: String,
-    pub app_session: String,
-    pub session: String,
-}
-
 impl Settings {
     pub fn read(env: Variables) -> Result<Self, SettingError> {
         use values::{count, duration, flag, name, origin, origins, text, url};
+        let public_url = env.optional("LATCHKEY_PUBLIC_URL", origin)?;
+        let app_url = env.optional("LATCHKEY_APP_URL", |text| app_url(text, &public_url))?;
+        let mut allowed_origins: Vec<_> = env.or("LATCHKEY_ALLOWED_ORIGINS", [], origins)?;
+        let app_origin = app_url.as_ref().map(|url| url.origin().ascii_serialization());
+        allowed_origins.extend(app_origin.filter(|origin| !allowed_origins.contains(origin)));
         Ok(Self {
             secret: env.optional("LATCHKEY_SECRET", long_secret)?,
             secret_arn: env.optional("LATCHKEY_SECRET_ARN", text)?,
@@ -130,8 +131,10 @@ impl Settings {
                 Duration::from_millis(1500),
                 duration,
             )?,
-            public_url: env.optional("LATCHKEY_PUBLIC_URL", origin)?,
-            allowed_origins: env.or("LATCHKEY_ALLOWED_ORIGINS", [], origins)?,
+            cookies: Cookies::read(env, public_url.as_deref())?,
+            public_url,
+            app_url: app_url.map(String::from),
+            allowed_origins,
             audience: env.or("LATCHKEY_AUDIENCE", "latchkey", text)?,
             branding: Branding::read(env)?,
             rate_limit: env.or("LATCHKEY_RATE_LIMIT", Rate::new(40, 10), str::parse)?,
@@ -148,7 +151,6 @@ impl Settings {
             max_sessions: env.or("LATCHKEY_MAX_SESSIONS", 100_usize, count)?,
             max_api_keys: env.or("LATCHKEY_MAX_API_KEYS", 50_usize, count)?,
             lifetimes: Lifetimes::read(env)?,
-            cookies: CookieNames::read(env)?,
             recaptcha: Recaptcha::read(env)?,
             tmdb: Tmdb::read(env)?,
             log_level: env.or("LATCHKEY_LOG", LevelFilter::INFO, |text| {
@@ -188,30 +190,18 @@ impl Lifetimes {
     }
 }
 
-impl CookieNames {
-    fn read(env: Variables) -> Result<Self, SettingError> {
-        let mut taken = Vec::new();
-        let mut cookie = |name, default: &str| {
-            let cookie: String = env.or(name, default, values::name)?;
-            if taken.contains(&cookie) {
-                return Err(SettingError {
-                    name,
-                    problem: "must differ from the other cookie names".to_owned(),
-                });
-            }
-            taken.push(cookie.clone());
-            Ok(cookie)
-        };
-        Ok(Self {
-            request_token: cookie("LATCHKEY_REQUEST_TOKEN_COOKIE", "TMDB_AUTH_TOKEN")?,
-            request_token_session: cookie(
-                "LATCHKEY_REQUEST_TOKEN_SESSION_COOKIE",
-                "TMDB_SESSION_ID",
-            )?,
-            app_session: cookie("LATCHKEY_APP_SESSION_COOKIE", "session")?,
-            session: cookie("LATCHKEY_SESSION_COOKIE", "session_id")?,
-        })
+fn app_url(text: &str, public_url: &Option<String>) -> Result<Url, String> {
+    let url = values::url(text).map_err(|problem| format!("is \"{text}\", but {problem}"))?;
+    let origin = url.origin().ascii_serialization();
+    if !url.username().is_empty() || url.password().is_some() {
+        return Err("cannot hold a username or password".to_owned());
     }
+    values::origin(&origin)?;
+    let is_login = ["/login", "/app/login"].contains(&url.path());
+    if is_login && public_url.as_ref() == Some(&origin) {
+        return Err(format!("is \"{text}\", so a sign-in would end at the sign-in page"));
+    }
+    Ok(url)
 }
 
 fn long_secret(text: &str) -> Result<SecretString, String> {

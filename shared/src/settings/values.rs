@@ -77,17 +77,42 @@ pub fn url(text: &str) -> Result<Url, String> {
 
 /// `scheme://host[:port]`, written the way a browser sends it in `Origin`.
 pub fn origin(text: &str) -> Result<String, String> {
-    let url = url(text)?;
-    let origin = url.origin().ascii_serialization();
-    if url.as_str() != format!("{origin}/") || origin.contains('*') {
-        return Err("must be an origin such as https://app.example.com, with no path or wildcard"
-            .to_owned());
-    }
-    Ok(origin)
+    let origin = url(text).ok().and_then(|url| bare_origin(&url));
+    origin.ok_or_else(|| not_an_origin(text))
 }
 
+/// Also takes the origins of packaged apps and extensions, such as `capacitor://localhost`.
 pub fn origins(text: &str) -> Result<Vec<String>, String> {
-    text.split([',', ' ']).filter(|part| !part.is_empty()).map(origin).collect()
+    let parse = |part| {
+        let url = Url::parse(part).ok().filter(|url| can_be_an_origin(url.scheme()));
+        url.and_then(|url| bare_origin(&url)).ok_or_else(|| not_an_origin(part))
+    };
+    let parts = text.split(|c: char| c == ',' || c.is_whitespace());
+    parts.filter(|part| !part.is_empty()).map(parse).collect()
+}
+
+fn can_be_an_origin(scheme: &str) -> bool {
+    const NO_PAGES: [&str; 8] = ["about", "blob", "data", "file", "ftp", "javascript", "ws", "wss"];
+    let is_mistyped_http = scheme.bytes().all(|b| b"htps".contains(&b));
+    matches!(scheme, "http" | "https") || !(is_mistyped_http || NO_PAGES.contains(&scheme))
+}
+
+/// The origin, if the URL is nothing more.
+fn bare_origin(url: &Url) -> Option<String> {
+    let host = url.host_str()?;
+    let port = url.port().map(|port| format!(":{port}")).unwrap_or_default();
+    let origin = format!("{}://{host}{port}", url.scheme());
+    let is_host = !host.is_empty()
+        && !host.starts_with('.')
+        && host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.[:]".contains(&b));
+    let is_bare = url.as_str().strip_prefix(&origin).is_some_and(|rest| ["", "/"].contains(&rest));
+    (is_host && is_bare).then(|| origin.to_ascii_lowercase())
+}
+
+fn not_an_origin(text: &str) -> String {
+    format!(
+        "has \"{text}\", but must be an origin such as https://app.example.com, with no path or wildcard"
+    )
 }
 
 pub fn is_loopback(url: &Url) -> bool {
