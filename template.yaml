@@ -11,8 +11,23 @@ Parameters:
   AllowedOrigins:
     Type: String
     Default: ""
-    AllowedPattern: ^(https?://[A-Za-z0-9.-]+(:[0-9]+)?(, *|$))*$
+    AllowedPattern: ^([a-z][a-z0-9+.-]*://[A-Za-z0-9.-]+(:[0-9]+)?(, *|$))*$
     Description: Other origins that may call with credentials, separated by commas.
+  AppUrl:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(https?://[A-Za-z0-9.-]+(:[0-9]+)?(/[!-~]*)?)?$
+    Description: Where a sign-in ends, such as https://app.example.com. Its origin is allowed too.
+  CookieDomain:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(\.?([A-Za-z0-9-]+\.)+[A-Za-z0-9-]+)?$
+    Description: A domain that contains PublicUrl's host, such as example.com. Every host below it gets the session cookie.
+  CookieSameSite:
+    Type: String
+    Default: strict
+    AllowedValues: [strict, lax]
+    Description: With lax, a link from another site brings the session cookie along.
   Architecture:
     Type: String
     Default: x86_64
@@ -101,7 +116,7 @@ Parameters:
   RouteRules:
     Type: String
     Default: ""
-    Description: Roles and scopes that the authorizer demands, such as "/admin/* role=admin; POST /files/* scope=files:write".
+    Description: Roles and scopes that guarded routes demand, such as "/admin/* role=admin; POST /files/* scope=files:write".
   SettingsSecretArn:
     Type: String
     Default: ""
@@ -160,6 +175,11 @@ Rules:
     Assertions:
       - Assert: !Not [!Equals [!Ref MailFrom, ""]]
         AssertDescription: EnableSignUp needs MailFrom.
+  CookieDomainNeedsPublicUrl:
+    RuleCondition: !Not [!Equals [!Ref CookieDomain, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref PublicUrl, ""]]
+        AssertDescription: CookieDomain needs PublicUrl.
 
 Conditions:
   RequestTokenOn: !Equals [!Ref EnableRequestToken, "true"]
@@ -190,6 +210,9 @@ Globals:
         LATCHKEY_TABLE_PREFIX: !Ref AWS::StackName
         LATCHKEY_PUBLIC_URL: !Ref PublicUrl
         LATCHKEY_ALLOWED_ORIGINS: !Ref AllowedOrigins
+        LATCHKEY_APP_URL: !Ref AppUrl
+        LATCHKEY_COOKIE_DOMAIN: !Ref CookieDomain
+        LATCHKEY_COOKIE_SAME_SITE: !Ref CookieSameSite
         LATCHKEY_RATE_LIMIT: !Ref RateLimit
         LATCHKEY_REFRESH_ROTATION: !Ref RefreshRotation
         LATCHKEY_REQUEST_TOKEN_TTL: !Ref RequestTokenTtl
@@ -351,9 +374,12 @@ Resources:
       BuildProperties:
         Binary: latchkey-multi-auth
     Properties:
-      Description: The cookie, JWT or API key login
+      Description: The cookie, JWT or API key login, and forward-auth
       MemorySize: 1769
       Timeout: 15
+      Environment:
+        Variables:
+          LATCHKEY_ROUTE_RULES: !Ref RouteRules
       Policies:
         - !Ref SecretsPolicy
         - Statement:
@@ -888,6 +914,9 @@ Resources:
       Description: An example of a guarded application
       MemorySize: 512
       Timeout: 10
+      Environment:
+        Variables:
+          LATCHKEY_ROUTE_RULES: !Ref RouteRules
       Policies:
         - !Ref SecretsPolicy
         - !Ref GuardPolicy
@@ -1199,4 +1228,4 @@ Outputs:
       Name: !Sub ${AWS::StackName}-AlarmTopicArn
   CommandSettings:
     Description: The settings that `latchkey --stack` shares with the functions
-    Value: !Sub LATCHKEY_API_KEY_TTL=${ApiKeyTtl} LATCHKEY_AUDIT_RETENTION=${AuditRetention} LATCHKEY_MAIL_FROM=${MailFrom} LATCHKEY_SETTINGS_SECRET_ARN=${SettingsSecretArn}
+    Value: !Sub LATCHKEY_API_KEY_TTL=${ApiKeyTtl} LATCHKEY_AUDIT_RETENTION=${AuditRetention} LATCHKEY_MAIL_FROM=${MailFrom} LATCHKEY_PUBLIC_URL=${PublicUrl} LATCHKEY_SETTINGS_SECRET_ARN=${SettingsSecretArn}

@@ -8,9 +8,9 @@ use axum::{
     http::{Method, StatusCode},
     response::{IntoResponse, Response},
 };
-use latchkey_authorizer::{Question, Rules};
 use latchkey_shared::{
     App, Error,
+    decision::{self, Question},
     http::{Api, Gateway},
     lambda::AuthorizerContext,
 };
@@ -83,7 +83,8 @@ impl Site {
             query: request.uri().query().unwrap_or_default().to_owned(),
             gateway: gateway.clone(),
         };
-        match latchkey_authorizer::authorize(&self.authorizer, &Rules::default(), question).await {
+        let app = &self.authorizer;
+        match decision::authorize(app, &app.settings.route_rules, question).await {
             Ok(principal) => {
                 request
                     .extensions_mut()

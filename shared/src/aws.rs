@@ -1,6 +1,10 @@
 //! Configuration of the AWS SDK, and the root secret's way out of Secrets Manager.
 
-use std::{collections::HashMap, time::Duration};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::{Mutex, PoisonError},
+    time::Duration,
+};
 
 use aws_config::{BehaviorVersion, Region, SdkConfig, retry::RetryConfig, timeout::TimeoutConfig};
 use aws_sdk_dynamodb::config::{
@@ -14,6 +18,9 @@ use crate::{
     outbound,
     settings::{SettingError, Settings, Variables, values},
 };
+
+/// A function fetches its root secret beside the settings secret, which so cannot hold these.
+const NEEDED_TO_READ_SECRETS: [&str; 2] = ["LATCHKEY_SECRET", "LATCHKEY_SECRET_ARN"];
 
 /// A configuration with fixed credentials. It never searches files or a metadata service.
 pub fn config(region: String, credentials: Credentials) -> SdkConfig {
@@ -105,5 +112,20 @@ pub async fn settings_with_secret(
             name,
             problem: "must name a secret that is a JSON object of strings".to_owned(),
         })?;
-    Settings::read(Variables(&|name| overlay.get(name).cloned().or_else(|| (env.0)(name))))
+    let asked_for = Mutex::new(HashSet::new());
+    let lookup = |name: &str| {
+        if NEEDED_TO_READ_SECRETS.contains(&name) {
+            return (env.0)(name);
+        }
+        asked_for.lock().unwrap_or_else(PoisonError::into_inner).insert(name.to_owned());
+        overlay.get(name).cloned().or_else(|| (env.0)(name))
+    };
+    let mut settings = Settings::read(Variables(&lookup))?;
+    let asked_for = asked_for.into_inner().unwrap_or_else(PoisonError::into_inner);
+    // Not an error: functions of several releases may share the secret.
+    let unused = overlay.keys().filter(|name| !asked_for.contains(*name));
+    settings
+        .unused
+        .extend(unused.map(|name| format!("{name} has no effect in the settings secret")));
+    Ok(settings)
 }

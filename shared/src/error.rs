@@ -49,6 +49,8 @@ pub enum Error {
     /// The cause is for the log and the operator, never for the client.
     #[error("The service is unavailable: try again")]
     Unavailable { cause: String },
+    #[error("The request body is larger than {bytes} bytes")]
+    LargerThan { bytes: usize },
 }
 
 impl Error {
@@ -86,7 +88,7 @@ impl Error {
             Self::NotFound(_) => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             Self::Conflict(_) => StatusCode::CONFLICT,
-            Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::TooLarge | Self::LargerThan { .. } => StatusCode::PAYLOAD_TOO_LARGE,
             Self::RateLimited { .. } => StatusCode::TOO_MANY_REQUESTS,
             Self::Unavailable { .. } => StatusCode::SERVICE_UNAVAILABLE,
         }

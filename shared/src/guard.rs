@@ -39,7 +39,7 @@ pub(crate) enum Credential {
 }
 
 /// An authenticated caller. As a handler's argument it guards the route: 401 without a valid
-/// credential, and 403 for a `readonly` user on anything but GET, HEAD and OPTIONS.
+/// credential, and 403 where a route rule refuses or a `readonly` user would change something.
 pub struct Principal {
     pub user_id: Uuid,
     pub username: String,

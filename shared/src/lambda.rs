@@ -3,8 +3,9 @@
 use std::process::ExitCode;
 
 use aws_config::SdkConfig;
+use axum::http::Uri;
 use lambda_http::{
-    Adapter, Request,
+    Adapter, Request, RequestExt,
     aws_lambda_events::apigw::{ApiGatewayV2httpRequest, ApiGatewayV2httpRequestContext},
     request::{LambdaRequest, RequestContext},
 };
@@ -20,13 +21,17 @@ use crate::{
     crypto::{self, RootSecret},
     http::{Api, Gateway, address},
     logging, outbound,
-    settings::{SettingError, Settings, Variables, values},
+    settings::{SettingError, Settings, Variables, long_secret, values},
 };
 
 pub use lambda_runtime::Error;
 
 const NOT_IN_A_URI: &AsciiSet =
     &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'`');
+
+/// The gateway hands over a path decoded. Unless these are encoded again, a `?` would end it, and
+/// the router would decode it a second time.
+const NOT_IN_A_PATH: &AsciiSet = &NOT_IN_A_URI.add(b'%').add(b'?').add(b'\\');
 
 /// What the gateway's Lambda authorizer said about a request. Absent where none was asked.
 #[derive(Clone, serde::Serialize)]
@@ -55,12 +60,15 @@ pub fn run<F: Future<Output = Result<(), Error>>>(function: impl FnOnce(App) -> 
 
 pub async fn app_from_env() -> Result<App, SettingError> {
     let env = Variables::PROCESS;
-    let own = Settings::read(env)?;
+    // The other settings are checked together with those in the settings secret.
+    let own_secret = env.optional("LATCHKEY_SECRET", long_secret)?;
+    let secret_arn = env.optional("LATCHKEY_SECRET_ARN", values::text)?;
+    let endpoint = env.optional("LATCHKEY_DYNAMODB_ENDPOINT", values::url)?;
     let refuse = |name, problem: &str| SettingError { name, problem: problem.to_owned() };
 
     let config = aws::function_config(env)?;
     let dynamodb = aws::for_service(&config, env, "AWS_ENDPOINT_URL_DYNAMODB")?;
-    let has_endpoint = own.dynamodb_endpoint.is_some() || dynamodb.endpoint_url().is_some();
+    let has_endpoint = endpoint.is_some() || dynamodb.endpoint_url().is_some();
     let is_sam_local = env.or("AWS_SAM_LOCAL", false, values::flag)?;
     if is_sam_local && !has_endpoint {
         return Err(refuse(
@@ -68,11 +76,11 @@ pub async fn app_from_env() -> Result<App, SettingError> {
             "must be set under sam local, or the function would turn to real AWS",
         ));
     }
-    if own.secret.is_none() && own.secret_arn.is_some() && !is_sam_local {
-        connect_to_dynamodb_early(&own, &dynamodb);
+    if own_secret.is_none() && secret_arn.is_some() && !is_sam_local {
+        connect_to_dynamodb_early(endpoint.as_ref(), &dynamodb);
     }
     let secret = async {
-        match (&own.secret, &own.secret_arn) {
+        match (&own_secret, &secret_arn) {
             (Some(secret), _) => Ok(("LATCHKEY_SECRET", secret.clone())),
             (None, Some(arn)) if !is_sam_local => Ok((
                 "LATCHKEY_SECRET_ARN",
@@ -82,7 +90,13 @@ pub async fn app_from_env() -> Result<App, SettingError> {
         }
     };
     let settings = async {
-        if is_sam_local { Ok(own.clone()) } else { aws::settings_with_secret(&config, env).await }
+        if !is_sam_local {
+            return aws::settings_with_secret(&config, env).await;
+        }
+        let mut settings = Settings::read(env)?;
+        let unread = env.optional("LATCHKEY_SETTINGS_SECRET_ARN", values::text)?;
+        settings.unused.extend(unread.map(|_| "sam local reads no settings secret".to_owned()));
+        Ok(settings)
     };
     let ((name, secret), settings) = tokio::try_join!(secret, settings)?;
     if !has_endpoint && crypto::is_demo_secret(&secret) {
@@ -93,15 +107,16 @@ pub async fn app_from_env() -> Result<App, SettingError> {
     }
     let secret = RootSecret::new(&secret).map_err(|problem| SettingError { name, problem })?;
     logging::json(settings.log_level);
+    settings.warn_of_unused();
     Ok(App::new(settings, &dynamodb, secret, Clock::system()))
 }
 
 /// Lets the TLS handshake with DynamoDB, whose `GET /` is a free health check, overlap the secret's fetch.
-fn connect_to_dynamodb_early(settings: &Settings, config: &SdkConfig) {
+fn connect_to_dynamodb_early(endpoint: Option<&Url>, config: &SdkConfig) {
     let regional = config
         .region()
         .map(|region| format!("https://dynamodb.{region}.{}", aws_domain(region.as_ref())));
-    let own = settings.dynamodb_endpoint.as_ref().map(Url::as_str).or(config.endpoint_url());
+    let own = endpoint.map(Url::as_str).or(config.endpoint_url());
     if let Some(url) = own.or(regional.as_deref()).filter(|url| url.starts_with("https:")) {
         outbound::connect_early(url);
     }
@@ -125,6 +140,7 @@ pub async fn serve_api(app: App, api: Api) -> Result<(), Error> {
                     .insert(AuthorizerContext(authorizer.fields.into_iter().collect()));
             }
         }
+        *request.uri_mut() = uri_as_routed(&request);
         request
     });
     let mut adapter = Adapter::from(service);
@@ -139,6 +155,13 @@ pub async fn serve_api(app: App, api: Api) -> Result<(), Error> {
         }
     }))
     .await
+}
+
+/// `lambda_http` resolves dots, which would lead a path to another route than the gateway chose.
+fn uri_as_routed(request: &Request) -> Uri {
+    let query = request.uri().query().map(|query| format!("?{query}")).unwrap_or_default();
+    let raw = format!("{}{query}", request.raw_http_path());
+    raw.parse().unwrap_or_else(|_| request.uri().clone())
 }
 
 fn gateway_facts(context: &ApiGatewayV2httpRequestContext, region: &str) -> Gateway {
@@ -163,16 +186,15 @@ fn tamed(mut event: Value) -> serde_json::Result<LambdaRequest> {
         cookies.retain(is_plain);
     }
     if let Some(Value::Object(headers)) = event.get_mut("headers") {
-        headers.retain(|name, _| {
-            !["host", "x-forwarded-proto"].iter().any(|unused| name.eq_ignore_ascii_case(unused))
-        });
+        // Without a host, the URI is only a path, and no header has a part in it.
+        headers.retain(|name, _| !name.eq_ignore_ascii_case("host"));
         headers
             .values_mut()
             .filter(|value| !is_plain(value))
             .for_each(|value| escape(value, CONTROLS));
     }
-    for field in ["rawPath", "rawQueryString"] {
-        event.get_mut(field).into_iter().for_each(|value| escape(value, NOT_IN_A_URI));
+    for (field, characters) in [("rawPath", NOT_IN_A_PATH), ("rawQueryString", NOT_IN_A_URI)] {
+        event.get_mut(field).into_iter().for_each(|value| escape(value, characters));
     }
     let mut request: ApiGatewayV2httpRequest = serde_json::from_value(event)?;
     request.request_context.domain_name = None;

@@ -43,6 +43,7 @@ const TABLE: &[(Rule, &[&str])] = &[
             "GET /health",
             "GET /openapi.json",
             "GET /.well-known/jwks.json",
+            "GET /.well-known/webauthn",
             "GET /.well-known/openid-configuration",
             "GET /api/authentication/token/new",
             "POST /api/authentication/token/validate_with_login",
@@ -79,6 +80,7 @@ const TABLE: &[(Rule, &[&str])] = &[
         AUTHENTICATED,
         &[
             "GET /api/v1/auth/me",
+            "GET /api/v1/auth/verify",
             "GET /api/v1/files/{rest}",
             "GET /api/v1/resource/{rest}",
             "GET /example/whoami",

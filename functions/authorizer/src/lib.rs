@@ -1,24 +1,18 @@
 //! A Lambda authorizer for HTTP APIs and REST APIs.
 
 mod question;
-mod rules;
 
 use lambda_runtime::{Diagnostic, LambdaEvent, service_fn};
-use latchkey_shared::{
-    App, Error, Result,
-    guard::{self, Principal},
-    http::Caller,
-    lambda,
-    settings::Variables,
-};
+use latchkey_shared::{App, Error, lambda};
 use serde_json::{Value, json};
 
-pub use question::Question;
-pub use rules::Rules;
+pub use latchkey_shared::{
+    decision::{Question, authorize},
+    route_rules::Rules,
+};
 
 pub async fn serve(app: App) -> Result<(), lambda::Error> {
-    let rules = Variables::PROCESS.or("LATCHKEY_ROUTE_RULES", Rules::default(), str::parse)?;
-    let (app, rules) = (&app, &rules);
+    let (app, rules) = (&app, &app.settings.route_rules);
     lambda_runtime::run(service_fn(|event: LambdaEvent<Value>| async move {
         let outcome = answer(app, rules, &event.payload).await;
         outcome.map_err(|message| Diagnostic {
@@ -29,20 +23,11 @@ pub async fn serve(app: App) -> Result<(), lambda::Error> {
     .await
 }
 
-pub async fn authorize(app: &App, rules: &Rules, question: Question) -> Result<Principal> {
-    let caller =
-        Caller::new(app, "authorizer", &question.gateway, question.headers, &question.query);
-    let principal = guard::authenticate(app, &caller).await?;
-    principal.require_method(&caller, &question.method)?;
-    rules.check(&principal, &question.method, &question.paths)?;
-    Ok(principal)
-}
-
 /// The reply to one event. An error is the function's own, which the gateway turns into 500, or
 /// for a REST API and the message `Unauthorized`, into 401.
 pub async fn answer(app: &App, rules: &Rules, event: &Value) -> Result<Value, &'static str> {
     let question =
-        Question::of_event(event).ok_or("The event is not an API Gateway authorizer's")?;
+        question::of_event(event).ok_or("The event is not an API Gateway authorizer's")?;
     let wants_policy = event["version"] != "2.0";
     let is_rest = event["version"].is_null();
     let (is_allowed, context) = match authorize(app, rules, question).await {

@@ -1,44 +1,31 @@
 //! The request that the gateway asks about, from any of its event formats.
 
-use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, header};
-use latchkey_shared::http::Gateway;
+use axum::http::{HeaderMap, HeaderName, HeaderValue, header};
+use latchkey_shared::{decision::Question, http::Gateway};
 use serde_json::Value;
 
-pub struct Question {
-    pub method: Method,
-    /// Every form of the path that the event has. They differ in stage, base path and parameters.
-    pub paths: Vec<String>,
-    pub headers: HeaderMap,
-    pub query: String,
-    pub gateway: Gateway,
-}
+/// Reads payload format 2.0, format 1.0, and a REST API's `REQUEST` and `TOKEN` events.
+pub fn of_event(event: &Value) -> Option<Question> {
+    // arn:aws:execute-api:REGION:ACCOUNT:API/STAGE/METHOD/PATH
+    let mut arn =
+        event["routeArn"].as_str().or(event["methodArn"].as_str())?.splitn(4, '/').skip(2);
+    let (arn_method, arn_path) = (arn.next()?, arn.next().unwrap_or_default());
+    let context = &event["requestContext"];
+    let method =
+        context["http"]["method"].as_str().or(event["httpMethod"].as_str()).unwrap_or(arn_method);
 
-impl Question {
-    /// Reads payload format 2.0, format 1.0, and a REST API's `REQUEST` and `TOKEN` events.
-    pub(crate) fn of_event(event: &Value) -> Option<Self> {
-        // arn:aws:execute-api:REGION:ACCOUNT:API/STAGE/METHOD/PATH
-        let mut arn =
-            event["routeArn"].as_str().or(event["methodArn"].as_str())?.splitn(4, '/').skip(2);
-        let (arn_method, arn_path) = (arn.next()?, arn.next().unwrap_or_default());
-        let context = &event["requestContext"];
-        let method = context["http"]["method"]
-            .as_str()
-            .or(event["httpMethod"].as_str())
-            .unwrap_or(arn_method);
-
-        let route =
-            event["routeKey"].as_str().and_then(|key| key.split_once(' ')).map(|(_, path)| path);
-        let paths =
-            ["rawPath", "path", "resource"].into_iter().filter_map(|field| event[field].as_str());
-        let own_origin = context["domainName"].as_str().map(|domain| format!("https://{domain}"));
-        Some(Self {
-            method: method.parse().ok()?,
-            paths: paths.chain(route).chain([arn_path]).map(str::to_owned).collect(),
-            headers: headers(event),
-            query: event["rawQueryString"].as_str().map_or_else(|| query(event), str::to_owned),
-            gateway: Gateway { origin: own_origin.unwrap_or_default(), ..Gateway::default() },
-        })
-    }
+    let route =
+        event["routeKey"].as_str().and_then(|key| key.split_once(' ')).map(|(_, path)| path);
+    let paths =
+        ["rawPath", "path", "resource"].into_iter().filter_map(|field| event[field].as_str());
+    let own_origin = context["domainName"].as_str().map(|domain| format!("https://{domain}"));
+    Some(Question {
+        method: method.parse().ok()?,
+        paths: paths.chain(route).chain([arn_path]).map(str::to_owned).collect(),
+        headers: headers(event),
+        query: event["rawQueryString"].as_str().map_or_else(|| query(event), str::to_owned),
+        gateway: Gateway { origin: own_origin.unwrap_or_default(), ..Gateway::default() },
+    })
 }
 
 /// The pairs of a field, from its multi-value form where the event has one.

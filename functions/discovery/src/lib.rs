@@ -1,4 +1,4 @@
-//! What other software needs in order to verify access tokens.
+//! What other software looks up about Latchkey: its keys, its origins and its routes.
 
 use axum::{Json, extract::State, http::header, response::IntoResponse};
 use latchkey_shared::{
@@ -14,6 +14,7 @@ pub fn api() -> Api {
     let routes = OpenApiRouter::new()
         .routes(routes!(configuration))
         .routes(routes!(jwks))
+        .routes(routes!(related_origins))
         .routes(routes!(openapi));
     Api::new("discovery", &["/.well-known/{proxy+}", "/openapi.json"], routes)
 }
@@ -52,6 +53,19 @@ struct KeySet {
 #[utoipa::path(get, path = "/.well-known/jwks.json", responses((status = OK, body = KeySet)))]
 async fn jwks(State(app): State<App>) -> Result<impl IntoResponse> {
     Ok(cacheable(Json(KeySet { keys: signing_keys::public_keys(&app).await? })))
+}
+
+#[derive(Serialize, ToSchema)]
+struct RelatedOrigins {
+    origins: Vec<String>,
+}
+
+/// The origins whose pages may use passkeys of the public URL's host (WebAuthn 3, section 5.11).
+#[utoipa::path(get, path = "/.well-known/webauthn", responses((status = OK, body = RelatedOrigins)))]
+async fn related_origins(State(app): State<App>, caller: Caller) -> impl IntoResponse {
+    let others = app.settings.allowed_origins.iter().filter(|&other| *other != caller.public_url);
+    let origins = std::iter::once(&caller.public_url).chain(others).cloned().collect();
+    cacheable(Json(RelatedOrigins { origins }))
 }
 
 /// This file.

@@ -1,27 +1,25 @@
 //! The cookie, JWT or API key login: one password gives all three.
 
+mod verify;
+
 use axum::{Json, extract::State, http::Method, response::IntoResponse};
 use latchkey_shared::{
-    App, Error, Result,
-    guard::{self, Principal},
+    App, Error, Result, guard,
     http::{Api, Caller, Identity, JsonBody, LoginReply, Success},
     login::{self, Login},
 };
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::{router::OpenApiRouter, routes};
-
-/// A header holds ASCII only, so other characters are percent-encoded, and so is `%` itself.
-const NOT_IN_A_HEADER: &AsciiSet = &CONTROLS.add(b'%');
 
 pub fn api() -> Api {
     let routes = OpenApiRouter::new()
         .routes(routes!(log_in))
         .routes(routes!(log_out))
         .routes(routes!(me))
-        .routes(routes!(health));
-    Api::new("multi-auth", &["/api/v1/{proxy+}", "/health"], routes)
+        .routes(routes!(health))
+        .merge(verify::routes());
+    Api::new("multi-auth", &["/api/v1/{proxy+}", "/health"], routes).asked_by_proxies(verify::PATH)
 }
 
 /// Get a session cookie, a JWT and the login key.
@@ -41,10 +39,11 @@ async fn log_out(State(app): State<App>, caller: Caller) -> Result<Json<Success>
     Ok(Success::reply())
 }
 
-/// Who is calling, in the body and in `X-Auth-*` headers for a proxy's forward-auth.
+/// Who is calling, in the body and in `X-Auth-*` headers. It knows no route rules.
 #[utoipa::path(get, path = "/api/v1/auth/me", responses((status = OK, body = Identity)),
     security(("session_cookie" = []), ("bearer" = []), ("api_key" = [])))]
-async fn me(caller: Caller, principal: Principal) -> Result<impl IntoResponse> {
+async fn me(State(app): State<App>, caller: Caller) -> Result<impl IntoResponse> {
+    let principal = guard::authenticate(&app, &caller).await?;
     // A proxy names the method of the request it asks about. A forged header can only refuse more.
     for method in ["x-forwarded-method", "x-original-method"]
         .into_iter()
@@ -55,13 +54,7 @@ async fn me(caller: Caller, principal: Principal) -> Result<impl IntoResponse> {
             .map_err(|_| Error::invalid("method", "The forwarded method is malformed"))?;
         principal.require_method(&caller, &method)?;
     }
-    let headers = principal.facts().map(|(name, value)| {
-        (
-            format!("x-auth-{}", name.replace('_', "-")),
-            utf8_percent_encode(&value, NOT_IN_A_HEADER).to_string(),
-        )
-    });
-    Ok((headers, Json(Identity::from(principal))))
+    Ok((verify::identity_headers(Some(&principal)), Json(Identity::from(principal))))
 }
 
 #[derive(Serialize, ToSchema)]

@@ -1,4 +1,4 @@
-use axum::{Router, middleware, response::Response};
+use axum::{Router, extract::DefaultBodyLimit, middleware, response::Response};
 use utoipa::{
     ToSchema,
     openapi::{
@@ -27,6 +27,8 @@ pub struct Api {
     document: OpenApi,
     render_error: fn(&App, &Error) -> Response,
     limits_every_request: bool,
+    body_limit: usize,
+    asked_by_proxies: Option<&'static str>,
 }
 
 impl Api {
@@ -53,6 +55,8 @@ impl Api {
             document,
             render_error: E::render,
             limits_every_request: false,
+            body_limit: edge::DEFAULT_BODY_LIMIT,
+            asked_by_proxies: None,
         }
     }
 
@@ -60,6 +64,17 @@ impl Api {
     /// A handler still calls [`Caller::admit`](super::Caller::admit) before it acts.
     pub fn limit_every_request(self) -> Self {
         Self { limits_every_request: true, ..self }
+    }
+
+    /// The largest body that a request may have, in place of 64 KiB. A larger one gets 413.
+    pub fn body_limit(self, bytes: usize) -> Self {
+        Self { body_limit: bytes, ..self }
+    }
+
+    /// Marks a route whose requests carry the method and headers of another request. Its handler
+    /// gets them all, preflights and foreign origins too, and its body is never read.
+    pub fn asked_by_proxies(self, path: &'static str) -> Self {
+        Self { asked_by_proxies: Some(path), ..self }
     }
 
     /// Documents every route that does not say otherwise as taking the guard's credentials.
@@ -82,10 +97,13 @@ impl Api {
             api: self.name,
             render_error: self.render_error,
             limits_every_request: self.limits_every_request,
+            body_limit: self.body_limit,
+            asked_by_proxies: self.asked_by_proxies,
         };
         self.router
             .method_not_allowed_fallback(|| async { Error::MethodNotAllowed })
             .fallback(|| async { Error::NotFound("route") })
+            .layer(DefaultBodyLimit::disable())
             .layer(middleware::from_fn_with_state(edge, edge::handle))
             .with_state(app)
     }

@@ -96,9 +96,20 @@ impl Caller {
         headers::cookies(&self.headers, name)
     }
 
+    /// The entries of a header that may be repeated or hold a list.
+    pub(crate) fn header_list(&self, name: &str) -> Vec<String> {
+        let values = self.headers.get_all(name).iter();
+        let entries = values.flat_map(|value| value.as_bytes().split(|&b| b == b','));
+        entries.map(|entry| String::from_utf8_lossy(entry).into_owned()).collect()
+    }
+
     pub fn query(&self, name: &str) -> Option<String> {
+        self.query_values(name).next()
+    }
+
+    pub(crate) fn query_values(&self, name: &str) -> impl Iterator<Item = String> {
         form_urlencoded::parse(self.query.as_bytes())
-            .find(|(key, _)| key == name)
+            .filter(move |(key, _)| key == name)
             .map(|(_, value)| value.into_owned())
     }
 

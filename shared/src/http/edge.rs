@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::{
     body::{Body, HttpBody},
     extract::{Request, State},
-    http::{HeaderMap, HeaderValue, Method, StatusCode, header::*},
+    http::{HeaderMap, HeaderValue, Method, StatusCode, Uri, header::*},
     middleware::Next,
     response::{IntoResponse, Response},
 };
@@ -15,7 +15,7 @@ use tracing::Instrument;
 use super::{Caller, Gateway};
 use crate::{App, Error, Result, guard::is_read};
 
-const MAX_BODY: usize = 64 * 1024;
+pub(super) const DEFAULT_BODY_LIMIT: usize = 64 * 1024;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Clone)]
@@ -24,7 +24,13 @@ pub(super) struct Edge {
     pub api: &'static str,
     pub render_error: fn(&App, &Error) -> Response,
     pub limits_every_request: bool,
+    pub body_limit: usize,
+    pub asked_by_proxies: Option<&'static str>,
 }
+
+/// The request's address, whole. A nested router sees only the end of it.
+#[derive(Clone)]
+pub(super) struct WholeUri(pub Uri);
 
 pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next: Next) -> Response {
     let gateway = request.extensions_mut().remove::<Gateway>().unwrap_or_default();
@@ -32,13 +38,18 @@ pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next:
     let caller = Caller::new(&edge.app, edge.api, &gateway, request.headers().clone(), query);
     let allowed_origin =
         request.headers().get(ORIGIN).filter(|_| caller.require_trusted_origin().is_ok()).cloned();
+    let uri = WholeUri(request.uri().clone());
+    request.extensions_mut().insert(uri);
+    request.extensions_mut().insert(caller.clone());
     // Neither path nor query is logged: both can hold tokens.
     let span = tracing::info_span!("request", api = edge.api, request_id = gateway.request_id);
 
     let mut response = async {
         let is_preflight = request.method() == Method::OPTIONS
             && request.headers().contains_key(ACCESS_CONTROL_REQUEST_METHOD);
-        let outcome = if is_preflight {
+        let outcome = if edge.asked_by_proxies == Some(request.uri().path()) {
+            Ok(next.run(request).await)
+        } else if is_preflight {
             caller.require_trusted_origin().map(|()| preflight(request.headers()))
         } else {
             edge.run(&caller, request, next).await
@@ -78,9 +89,8 @@ impl Edge {
         }
         if !request.body().is_end_stream() {
             let body = std::mem::take(request.body_mut());
-            *request.body_mut() = read_within_limit(body).await?;
+            *request.body_mut() = read_within(self.body_limit, body).await?;
         }
-        request.extensions_mut().insert(caller.clone());
         if !self.limits_every_request {
             return Ok(next.run(request).await);
         }
@@ -103,10 +113,13 @@ impl Edge {
     }
 }
 
-async fn read_within_limit(body: Body) -> Result<Body> {
-    match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, MAX_BODY).collect()).await {
+async fn read_within(limit: usize, body: Body) -> Result<Body> {
+    match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, limit).collect()).await {
         Ok(Ok(body)) => Ok(body.to_bytes().into()),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(Error::TooLarge),
+        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(match limit {
+            DEFAULT_BODY_LIMIT => Error::TooLarge,
+            _ => Error::LargerThan { bytes: limit },
+        }),
         _ => Err(Error::invalid("body", "The request body did not arrive whole")),
     }
 }

@@ -9,10 +9,11 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Map, Value};
 use utoipa::IntoParams;
 
-use super::Caller;
+use super::{Caller, edge::WholeUri};
 use crate::{
     App, Error, Result,
     account::Account,
+    decision,
     guard::{self, Principal},
 };
 
@@ -139,9 +140,9 @@ impl FromRequestParts<App> for Principal {
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let caller = Caller::from_request_parts(parts, app).await?;
-        let principal = guard::authenticate(app, &caller).await?;
-        principal.require_method(&caller, &parts.method)?;
-        Ok(principal)
+        let uri = parts.extensions.get().map_or(&parts.uri, |WholeUri(uri)| uri);
+        let paths = [uri.path().to_owned()];
+        decision::decide(app, &app.settings.route_rules, &caller, &parts.method, &paths).await
     }
 }
 

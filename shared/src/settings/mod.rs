@@ -20,6 +20,7 @@ use crate::{
     crypto::MIN_SECRET_BYTES,
     passwords::Cost,
     rate_limit::Rate,
+    route_rules::Rules,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -72,6 +73,7 @@ pub struct Settings {
     pub app_url: Option<String>,
     /// With the origin of `app_url`.
     pub allowed_origins: Vec<String>,
+    pub route_rules: Rules,
     pub audience: String,
     pub branding: Branding,
     pub rate_limit: Rate,
@@ -93,6 +95,8 @@ pub struct Settings {
     pub recaptcha: Option<Recaptcha>,
     pub tmdb: Option<Tmdb>,
     pub log_level: LevelFilter,
+    /// For each setting that was given and has no effect, why.
+    pub(crate) unused: Vec<String>,
 }
 
 /// In seconds.
@@ -135,6 +139,7 @@ impl Settings {
             public_url,
             app_url: app_url.map(String::from),
             allowed_origins,
+            route_rules: env.or("LATCHKEY_ROUTE_RULES", Rules::default(), str::parse)?,
             audience: env.or("LATCHKEY_AUDIENCE", "latchkey", text)?,
             branding: Branding::read(env)?,
             rate_limit: env.or("LATCHKEY_RATE_LIMIT", Rate::new(40, 10), str::parse)?,
@@ -157,8 +162,26 @@ impl Settings {
                 text.parse()
                     .map_err(|_| "must be off, error, warn, info, debug or trace".to_owned())
             })?,
+            unused: lacking_what_they_need(env),
         })
     }
+
+    /// Call it once logging is set up.
+    pub fn warn_of_unused(&self) {
+        self.unused.iter().for_each(|reason| tracing::warn!("{reason}"));
+    }
+}
+
+fn lacking_what_they_need(env: Variables) -> Vec<String> {
+    const NEEDS: [(&str, &str); 4] = [
+        ("LATCHKEY_CLIENT_IP_POSITION", "LATCHKEY_CLIENT_IP_HEADER"),
+        ("LATCHKEY_RECAPTCHA_URL", "LATCHKEY_RECAPTCHA_SECRET"),
+        ("LATCHKEY_RECAPTCHA_SITE_KEY", "LATCHKEY_RECAPTCHA_SECRET"),
+        ("LATCHKEY_RECAPTCHA_MIN_SCORE", "LATCHKEY_RECAPTCHA_SECRET"),
+    ];
+    let is_set = |name| env.optional(name, values::text).is_ok_and(|value| value.is_some());
+    let lacking = NEEDS.into_iter().filter(|&(name, needed)| is_set(name) && !is_set(needed));
+    lacking.map(|(name, needed)| format!("{name} has no effect without {needed}")).collect()
 }
 
 impl Lifetimes {
@@ -204,7 +227,7 @@ fn app_url(text: &str, public_url: &Option<String>) -> Result<Url, String> {
     Ok(url)
 }
 
-fn long_secret(text: &str) -> Result<SecretString, String> {
+pub(crate) fn long_secret(text: &str) -> Result<SecretString, String> {
     if text.len() < MIN_SECRET_BYTES {
         return Err(format!("must be at least {MIN_SECRET_BYTES} bytes"));
     }
