@@ -74,6 +74,7 @@ const TABLE: &[(Rule, &[&str])] = &[
             "POST /3/authentication/session/new",
             "DELETE /3/authentication/session",
             "GET /3/account",
+            "GET /3/account/{id}",
         ],
     ),
     (

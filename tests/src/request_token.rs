@@ -1,4 +1,4 @@
-use latchkey_shared::store::Table;
+use latchkey_shared::{api_keys::NewKey, store::Table};
 
 use crate::support::*;
 
@@ -196,4 +196,41 @@ async fn tmdb_paths_need_an_api_key() {
     }
     refused(world.delete("/3/authentication/session?session_id=x").await, 401, 7);
     world.exchange(&token).await.ok();
+}
+
+#[tokio::test]
+async fn a_key_in_the_body_opens_every_tmdb_path_and_counts_once() {
+    let world = World::new().await;
+    let limited = NewKey { rate_limit: "8/1h".parse().ok(), ..NewKey::default() };
+    let key = world.key_like("ann", limited).await.1;
+    let send = |method, path: &str, fields| {
+        world.request(method, &format!("/3/{path}")).json(and(json!({ "api_key": key }), fields))
+    };
+    for wrong in [json!("wrong"), json!(""), json!(7), json!([key])] {
+        refused(send("GET", "authentication", json!({ "api_key": wrong })).await, 401, 7);
+    }
+    send("GET", "authentication?api_key=stale", json!({})).await.ok();
+    send("GET", &format!("authentication?api_key={key}"), json!({})).await.ok();
+    let token = send("GET", "authentication/token/new", json!({})).await.ok().json;
+    send("POST", "authentication/token/validate_with_login", and(login("ann"), token.clone()))
+        .await
+        .ok();
+    let session = send("POST", "authentication/session/new", token).await.ok().json;
+    send("GET", "account", session.clone()).await.ok();
+    send("GET", "account/1", session.clone()).await.ok();
+    send("DELETE", "authentication/session", session).await.ok();
+    refused(send("GET", "authentication", json!({})).await, 429, 25);
+}
+
+#[tokio::test]
+async fn an_account_id_never_shows_another_account_than_the_sessions() {
+    let world = World::new().await;
+    let (ann, bo) = (world.user("ann").await, world.add_user("bo", Role::User).await);
+    let key = world.key("bo").await;
+    let session = world.exchange(&world.validated_token("ann").await).await.str("/session_id");
+    for id in [ann.number().to_string(), bo.number().to_string(), "null".to_owned()] {
+        let get = |query: &str| world.get(&format!("/3/account/{id}?{query}")).with(&key);
+        assert_eq!(get(&format!("session_id={session}")).await.ok()["username"], "ann");
+        refused(get("").await, 401, 3);
+    }
 }

@@ -12,7 +12,10 @@ use latchkey_shared::{
     request_tokens,
     sessions::{self, Kind},
 };
-use serde::{Serialize, de::DeserializeOwned};
+use serde::{
+    Serialize,
+    de::{DeserializeOwned, IgnoredAny},
+};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 use utoipa_axum::{router::OpenApiRouter, routes};
@@ -29,32 +32,46 @@ pub fn routes() -> OpenApiRouter<App> {
         .routes(routes!(session_by_body, session_by_query))
         .routes(routes!(delete_session))
         .routes(routes!(tmdb_account))
+        .routes(routes!(tmdb_account_by_id))
 }
 
-/// Fields from the query and from a JSON body, since TMDB's clients use either.
-struct Fields<T>(T);
+/// What a client sent. TMDB's clients put fields and key in the query or in a JSON body.
+struct Sent<T = IgnoredAny> {
+    fields: Result<T>,
+    key: BodyKey,
+}
 
-impl<T: DeserializeOwned> FromRequest<App> for Fields<T> {
+impl<T: DeserializeOwned> FromRequest<App> for Sent<T> {
     type Rejection = Error;
 
     async fn from_request(request: Request, app: &App) -> Result<Self> {
         let (mut parts, body) = request.into_parts();
-        let QueryParams(mut fields) =
+        let QueryParams(query) =
             QueryParams::<Map<String, Value>>::from_request_parts(&mut parts, app).await?;
         let body =
             Bytes::from_request(Request::new(body), app).await.map_err(|_| Error::TooLarge)?;
-        fields.extend(parse_json(&body)?);
-        from_fields(fields).map(Self)
+        let body = parse_json(&body);
+        let key = body.as_ref().ok().and_then(|body| body.get("api_key")?.as_str());
+        let key = BodyKey(key.map(str::to_owned));
+        let fields = body.and_then(|body| from_fields(query.into_iter().chain(body).collect()));
+        Ok(Self { fields, key })
     }
 }
 
-async fn require_key(app: &App, caller: &Caller) -> Result<()> {
-    guard::by_api_key(app, caller).await?.map(drop).ok_or(Error::WrongApiKey)
+struct BodyKey(Option<String>);
+
+/// The first valid key wins, and only it is counted against its limit.
+async fn require_key(app: &App, caller: &Caller, key: &BodyKey) -> Result<()> {
+    let principal = match (guard::by_api_key(app, caller).await?, &key.0) {
+        (None, Some(key)) => guard::by_given_api_key(app, key).await?,
+        (principal, _) => principal,
+    };
+    principal.map(drop).ok_or(Error::WrongApiKey)
 }
 
-async fn admit_client(app: &App, caller: &Caller) -> Result<()> {
+async fn admit_client(app: &App, caller: &Caller, key: &BodyKey) -> Result<()> {
     caller.admit(app).await?;
-    require_key(app, caller).await
+    require_key(app, caller, key).await
 }
 
 #[derive(Serialize, ToSchema)]
@@ -66,15 +83,23 @@ struct KeyAccepted {
 
 /// Check the API key.
 #[utoipa::path(get, path = "/3/authentication", responses((status = OK, body = KeyAccepted)), security(("api_key" = [])))]
-async fn check_key(State(app): State<App>, caller: Caller) -> Result<Json<KeyAccepted>> {
-    admit_client(&app, &caller).await?;
+async fn check_key(
+    State(app): State<App>,
+    caller: Caller,
+    sent: Sent,
+) -> Result<Json<KeyAccepted>> {
+    admit_client(&app, &caller, &sent.key).await?;
     Ok(Json(KeyAccepted { success: true, status_code: 1, status_message: "Success." }))
 }
 
 /// A new request token.
 #[utoipa::path(get, path = "/3/authentication/token/new", responses((status = OK, body = TokenReply)), security(("api_key" = [])))]
-async fn tmdb_new_token(State(app): State<App>, caller: Caller) -> Result<Json<TokenReply>> {
-    admit_client(&app, &caller).await?;
+async fn tmdb_new_token(
+    State(app): State<App>,
+    caller: Caller,
+    sent: Sent,
+) -> Result<Json<TokenReply>> {
+    admit_client(&app, &caller, &sent.key).await?;
     Ok(Json(request_tokens::create(&app).await?.into()))
 }
 
@@ -84,13 +109,19 @@ async fn tmdb_new_token(State(app): State<App>, caller: Caller) -> Result<Json<T
 async fn validate_by_body(
     State(app): State<App>,
     caller: Caller,
-    Fields(fields): Fields<ValidateRequest>,
+    sent: Sent<ValidateRequest>,
 ) -> Result<Json<TokenReply>> {
-    let (token, login) = fields.split();
+    let (token, login) = sent.fields?.split();
     Ok(Json(
-        request_tokens::validate(&app, &caller, &token, &login, require_key(&app, &caller))
-            .await?
-            .into(),
+        request_tokens::validate(
+            &app,
+            &caller,
+            &token,
+            &login,
+            require_key(&app, &caller, &sent.key),
+        )
+        .await?
+        .into(),
     ))
 }
 
@@ -100,9 +131,9 @@ async fn validate_by_body(
 async fn validate_by_query(
     app: State<App>,
     caller: Caller,
-    fields: Fields<ValidateRequest>,
+    sent: Sent<ValidateRequest>,
 ) -> Result<Json<TokenReply>> {
-    validate_by_body(app, caller, fields).await
+    validate_by_body(app, caller, sent).await
 }
 
 /// Exchange a validated request token for a session.
@@ -111,10 +142,10 @@ async fn validate_by_query(
 async fn session_by_body(
     State(app): State<App>,
     caller: Caller,
-    fields: Result<Fields<SessionRequest>>,
+    sent: Sent<SessionRequest>,
 ) -> Result<Response> {
-    admit_client(&app, &caller).await?;
-    match request_tokens::exchange(&app, &caller, &fields?.0.request_token).await {
+    admit_client(&app, &caller, &sent.key).await?;
+    match request_tokens::exchange(&app, &caller, &sent.fields?.request_token).await {
         Err(Error::UnvalidatedToken) => Ok(StatusError::session_denied()),
         outcome => Ok(Json(SessionReply::new(outcome?.value)).into_response()),
     }
@@ -126,9 +157,9 @@ async fn session_by_body(
 async fn session_by_query(
     app: State<App>,
     caller: Caller,
-    fields: Result<Fields<SessionRequest>>,
+    sent: Sent<SessionRequest>,
 ) -> Result<Response> {
-    session_by_body(app, caller, fields).await
+    session_by_body(app, caller, sent).await
 }
 
 /// End a session, named in the body or the query.
@@ -137,9 +168,10 @@ async fn session_by_query(
 async fn delete_session(
     State(app): State<App>,
     caller: Caller,
-    Fields(fields): Fields<SessionId>,
+    sent: Sent<SessionId>,
 ) -> Result<Json<Success>> {
-    admit_client(&app, &caller).await?;
+    let fields = sent.fields?;
+    admit_client(&app, &caller, &sent.key).await?;
     sessions::log_out(&app, &caller, &fields.require()?, Kind::RequestToken).await?;
     Ok(Success::reply())
 }
@@ -149,9 +181,21 @@ async fn delete_session(
 async fn tmdb_account(
     State(app): State<App>,
     caller: Caller,
-    Fields(fields): Fields<SessionId>,
+    sent: Sent<SessionId>,
 ) -> Result<Json<TmdbAccount>> {
-    admit_client(&app, &caller).await?;
+    let fields = sent.fields?;
+    admit_client(&app, &caller, &sent.key).await?;
     let user = request_tokens::session_user(&app, &fields.require()?).await?;
     Ok(Json(user.ok_or(Error::Unauthenticated)?.into()))
+}
+
+/// The same: the session says whose account it is, whatever the id.
+#[utoipa::path(get, path = "/3/account/{id}", params(("id" = String, Path), SessionId),
+    responses((status = OK, body = TmdbAccount)), security(("api_key" = [])))]
+async fn tmdb_account_by_id(
+    app: State<App>,
+    caller: Caller,
+    sent: Sent<SessionId>,
+) -> Result<Json<TmdbAccount>> {
+    tmdb_account(app, caller, sent).await
 }
