@@ -2,7 +2,10 @@
 //!
 //! A request always stores one token and sends one mail, so neither its reply nor its duration
 //! tells who has an account. Following a link only shows a form: scanners that fetch it spend nothing.
+//!
+//! A link carries its `redirect_to` beside the token, so that the destination outlasts the token.
 
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 
@@ -27,6 +30,9 @@ const PER_ADDRESS: Rate = Rate::new(10, HOUR);
 
 /// Shorter than a link's life, so someone who uses up this limit leaves the owner a working link.
 const PER_RECIPIENT: Rate = Rate::new(3, 15 * MINUTE);
+
+/// Proxies refuse an address of 8 KiB, and a stranger must not be able to spoil the owner's link.
+const MAX_DESTINATION: usize = 6000;
 
 #[derive(Serialize, Deserialize)]
 struct SignUp {
@@ -74,7 +80,8 @@ impl Addressee {
 
 async fn admit_mail(app: &App, caller: &Caller, kind: &str, recipient: &str) -> Result<()> {
     rate_limit::hit(app, &format!("mail-from#{}", caller.bucket()), PER_ADDRESS).await?;
-    rate_limit::hit(app, &format!("mail-to#{kind}#{}", names::hash(recipient)), PER_RECIPIENT).await
+    let recipient = names::hash(&names::canonical(recipient));
+    rate_limit::hit(app, &format!("mail-to#{kind}#{recipient}"), PER_RECIPIENT).await
 }
 
 /// Checks a stranger's request, and finds who has the address with the same reads either way.
@@ -99,7 +106,30 @@ async fn admit_request(
     Ok((email, users::get(app, id).await?))
 }
 
-fn letter(app: &App, caller: &Caller, subject: &str, text: &str, path: &str) -> Letter {
+/// The checked destination, encoded for a link.
+fn onward(app: &App, caller: &Caller, redirect_to: Option<&str>) -> Result<Option<String>> {
+    let Some(target) = redirect_to.filter(|target| !target.is_empty()) else { return Ok(None) };
+    let url = caller.destination(app, target)?;
+    let encoded = utf8_percent_encode(url.as_str(), NON_ALPHANUMERIC).to_string();
+    if encoded.len() > MAX_DESTINATION {
+        return Err(Error::invalid(
+            "redirect_to",
+            "The address to return to is too long for a mail",
+        ));
+    }
+    Ok(Some(encoded))
+}
+
+fn letter(
+    app: &App,
+    caller: &Caller,
+    subject: &str,
+    text: &str,
+    path: &str,
+    onward: Option<String>,
+) -> Letter {
+    let separator = if path.contains('?') { '&' } else { '?' };
+    let onward = onward.map(|url| format!("{separator}redirect_to={url}")).unwrap_or_default();
     let (name, minutes) =
         (&app.settings.branding.name, app.settings.lifetimes.mailed_link.div_ceil(MINUTE));
     let validity = if path.contains("token=") {
@@ -110,13 +140,21 @@ fn letter(app: &App, caller: &Caller, subject: &str, text: &str, path: &str) -> 
     Letter {
         subject: format!("{name}: {subject}"),
         before_link: text.to_owned(),
-        link: format!("{}{path}", caller.public_url),
+        link: format!("{}{path}{onward}", caller.public_url),
         after_link: format!("{validity}If you did not ask for this, ignore this mail."),
     }
 }
 
 pub fn require_sign_up(app: &App) -> Result<()> {
     if app.settings.sign_up { Ok(()) } else { Err(Error::Forbidden("Sign-up is closed")) }
+}
+
+/// The address becomes the username, and a gateway may cut a path that names the user at the `?`.
+fn check_new_address(email: &str) -> Result<()> {
+    if email.contains('?') {
+        return Err(Error::invalid("email", "An address with a question mark cannot sign up"));
+    }
+    Ok(())
 }
 
 /// No account exists, and no password is taken, until the link is used. So whoever types another
@@ -127,7 +165,20 @@ pub async fn request_sign_up(
     email: &str,
     recaptcha_token: Option<&str>,
 ) -> Result<()> {
+    request_sign_up_leading_to(app, caller, email, recaptcha_token, None).await
+}
+
+/// [`request_sign_up`], with a link that ends at `redirect_to`.
+pub async fn request_sign_up_leading_to(
+    app: &App,
+    caller: &Caller,
+    email: &str,
+    recaptcha_token: Option<&str>,
+    redirect_to: Option<&str>,
+) -> Result<()> {
     require_sign_up(app)?;
+    check_new_address(email)?;
+    let onward = onward(app, caller, redirect_to)?;
     let (email, existing) =
         admit_request(app, caller, SignUp::NAME, email, recaptcha_token).await?;
     let token =
@@ -140,6 +191,7 @@ pub async fn request_sign_up(
             "finish signing up",
             "Choose a password to create your account:",
             &format!("/sign-up/confirm?token={token}"),
+            onward,
         ),
         Some(_) => letter(
             app,
@@ -147,6 +199,7 @@ pub async fn request_sign_up(
             "you already have an account",
             "This address already has an account. If you forgot its password:",
             "/reset",
+            onward,
         ),
     };
     mail::send(app, &email, letter).await
@@ -155,7 +208,9 @@ pub async fn request_sign_up(
 /// The address that a sign-up link was sent to.
 pub async fn sign_up_address(app: &App, token: &str) -> Result<String> {
     require_sign_up(app)?;
-    Ok(one_time::read::<SignUp>(app, token).await?.0.email)
+    let (SignUp { email }, _) = one_time::read(app, token).await?;
+    check_new_address(&email)?;
+    Ok(email)
 }
 
 /// Creates the account, and logs it in.
@@ -168,6 +223,7 @@ pub async fn finish_sign_up(
     require_sign_up(app)?;
     caller.admit(app).await?;
     let (SignUp { email }, spend) = one_time::read(app, token).await?;
+    check_new_address(&email)?;
     passwords::check_user_password(app, password, [&email])?;
     let mut user = User::new(
         app,
@@ -190,10 +246,21 @@ pub async fn request_reset(
     email: &str,
     recaptcha_token: Option<&str>,
 ) -> Result<()> {
+    request_reset_leading_to(app, caller, email, recaptcha_token, None).await
+}
+
+/// [`request_reset`], with a link that ends at `redirect_to`.
+pub async fn request_reset_leading_to(
+    app: &App,
+    caller: &Caller,
+    email: &str,
+    recaptcha_token: Option<&str>,
+    redirect_to: Option<&str>,
+) -> Result<()> {
+    let onward = onward(app, caller, redirect_to)?;
     let (typed, user) = admit_request(app, caller, Reset::NAME, email, recaptcha_token).await?;
     let addressee = user.filter(|user| !user.suspended).as_ref().and_then(Addressee::of);
-    let addressee =
-        addressee.filter(|addressee| names::fold(&addressee.email) == names::fold(&typed));
+    let addressee = addressee.filter(|addressee| names::same(&addressee.email, &typed));
     // The link goes to the stored address: a typed one may only look the same.
     let stored = addressee.as_ref().map(|addressee| addressee.email.clone());
     let token = one_time::issue(app, Reset(addressee), app.settings.lifetimes.mailed_link).await?;
@@ -204,6 +271,7 @@ pub async fn request_reset(
             "reset your password",
             "Choose a new password:",
             &format!("/reset/confirm?token={token}"),
+            onward,
         ),
         None => letter(
             app,
@@ -211,6 +279,7 @@ pub async fn request_reset(
             "no account to reset",
             "Someone asked for a new password, but no active account has this address. You may have used another:",
             "/login",
+            onward,
         ),
     };
     mail::send(app, &stored.unwrap_or(typed), letter).await
@@ -257,7 +326,18 @@ pub async fn finish_reset(
 }
 
 pub async fn request_verification(app: &App, caller: &Caller, account: &Account) -> Result<()> {
+    request_verification_leading_to(app, caller, account, None).await
+}
+
+/// [`request_verification`], with a link that ends at `redirect_to`.
+pub async fn request_verification_leading_to(
+    app: &App,
+    caller: &Caller,
+    account: &Account,
+    redirect_to: Option<&str>,
+) -> Result<()> {
     account.require_session()?;
+    let onward = onward(app, caller, redirect_to)?;
     mail::settings(app)?;
     let addressee = Addressee::of(&account.user).filter(|_| !account.user.email_verified);
     let addressee = addressee
@@ -275,9 +355,15 @@ pub async fn request_verification(app: &App, caller: &Caller, account: &Account)
             "verify your address",
             "Confirm that this address is yours:",
             &format!("/verify?token={token}"),
+            onward,
         ),
     )
     .await
+}
+
+/// Whether a verification link is good for this account. It spends nothing.
+pub async fn check_verification(app: &App, account: &Account, token: &str) -> Result<()> {
+    one_time::read::<Verification>(app, token).await?.0.0.require(&account.user)
 }
 
 /// Needs the account's session too, so that a click cannot vouch for someone else's account.

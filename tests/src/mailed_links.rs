@@ -1,4 +1,4 @@
-use latchkey_shared::users::admin::Changes;
+use latchkey_shared::{store::Table, users::admin::Changes};
 
 use crate::support::*;
 
@@ -191,5 +191,36 @@ async fn a_mail_server_that_is_down_gives_everyone_503() {
     world.add_user(BO, Role::User).await;
     for email in [BO, "nobody@example.com"] {
         ask(&world, RESET, email).await.is(503);
+    }
+}
+
+#[tokio::test]
+async fn a_stranger_cannot_sign_up_with_a_question_mark() {
+    let world = open_world().await;
+    assert!(ask(&world, SIGN_UP, "ann?@example.com").await.is(400).text.contains("question mark"));
+    ask(&world, SIGN_UP, "ann？@example.com").await.is(400);
+    assert!(world.mailbox.all().is_empty());
+
+    // As a link that an earlier version mailed.
+    let token = world.mailed_token(SIGN_UP, "ann1@example.com").await;
+    let stored = json!(world.store.items(Table::RequestTokens)).to_string();
+    let items: Vec<Value> = serde_json::from_str(&stored.replace("ann1@", "ann?@")).unwrap();
+    world.store.restore(Table::RequestTokens, &items);
+    world.confirm(SIGN_UP, &token, json!({})).await.is(400);
+    world.get(&format!("/sign-up/confirm?token={token}")).await.is(400);
+}
+
+#[tokio::test]
+async fn both_spellings_of_a_domain_are_one_recipient() {
+    let (unicode, punycode) = ("ann@bücher.example.com", "ann@xn--bcher-kva.example.com");
+    for (stored, typed) in [(unicode, punycode), (punycode, unicode)] {
+        let world = open_world().await;
+        world.add_user(stored, Role::User).await;
+        world.confirm(RESET, &world.mailed_token(RESET, typed).await, json!({})).await.ok();
+        for (email, status) in [(stored, 200), (typed, 200), (stored, 429), (typed, 429)] {
+            ask(&world, RESET, email).await.is(status);
+        }
+        ask(&world, SIGN_UP, typed).await.ok();
+        assert_eq!(world.mailbox.latest().token(), None);
     }
 }

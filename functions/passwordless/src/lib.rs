@@ -1,10 +1,10 @@
 //! What works without a password: links sent by mail, and logging in with a passkey.
 
-use axum::{Json, extract::State};
+use axum::{Json, body::Bytes, extract::State};
 use latchkey_shared::{
     App, Result, SecretString,
     account::Account,
-    http::{Api, Caller, JsonBody, LoginReply, Success},
+    http::{Api, Caller, JsonBody, LoginReply, Success, from_fields, parse_json},
     mailed_links,
     passkeys::{self, Answer, Ceremony},
 };
@@ -38,6 +38,14 @@ struct LinkRequest {
     /// Required where reCAPTCHA is set up.
     #[serde(alias = "recaptchaToken")]
     recaptcha_token: Option<String>,
+    /// Where the mailed link ends: a path, or a URL that `/login` would admit.
+    redirect_to: Option<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
+struct VerificationRequest {
+    /// Where the mailed link ends: a path, or a URL that `/login` would admit.
+    redirect_to: Option<String>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -63,7 +71,8 @@ async fn request_sign_up(
     caller: Caller,
     JsonBody(body): JsonBody<LinkRequest>,
 ) -> Result<Json<Success>> {
-    mailed_links::request_sign_up(&app, &caller, &body.email, body.recaptcha_token.as_deref())
+    let (captcha, redirect_to) = (body.recaptcha_token.as_deref(), body.redirect_to.as_deref());
+    mailed_links::request_sign_up_leading_to(&app, &caller, &body.email, captcha, redirect_to)
         .await
         .map(|()| Success::reply())
 }
@@ -85,7 +94,8 @@ async fn request_reset(
     caller: Caller,
     JsonBody(body): JsonBody<LinkRequest>,
 ) -> Result<Json<Success>> {
-    mailed_links::request_reset(&app, &caller, &body.email, body.recaptcha_token.as_deref())
+    let (captcha, redirect_to) = (body.recaptcha_token.as_deref(), body.redirect_to.as_deref());
+    mailed_links::request_reset_leading_to(&app, &caller, &body.email, captcha, redirect_to)
         .await
         .map(|()| Success::reply())
 }
@@ -103,13 +113,23 @@ async fn finish_reset(
 }
 
 /// Mail a verification link to the caller's address.
-#[utoipa::path(post, path = "/api/v1/email-verification/request", responses((status = OK, body = Success)), security(("session_cookie" = []), ("bearer" = [])))]
+#[utoipa::path(post, path = "/api/v1/email-verification/request", request_body = Option<VerificationRequest>, responses((status = OK, body = Success)), security(("session_cookie" = []), ("bearer" = [])))]
 async fn request_verification(
     State(app): State<App>,
     caller: Caller,
     account: Account,
+    body: Bytes,
 ) -> Result<Json<Success>> {
-    mailed_links::request_verification(&app, &caller, &account).await.map(|()| Success::reply())
+    // This route needs no body, so one that is not JSON is no error.
+    let body: VerificationRequest = from_fields(parse_json(&body).unwrap_or_default())?;
+    mailed_links::request_verification_leading_to(
+        &app,
+        &caller,
+        &account,
+        body.redirect_to.as_deref(),
+    )
+    .await
+    .map(|()| Success::reply())
 }
 
 /// Mark the caller's address as verified.
