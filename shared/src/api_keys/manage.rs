@@ -11,6 +11,7 @@ use crate::{
     account::By,
     clock::{self, DAY},
     crypto,
+    one_time::{self, Purpose},
     rate_limit::Rate,
     store::{Record, Write},
     users::{Edit, Role, Stamp, User, names},
@@ -85,7 +86,34 @@ fn typed_rate<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Optio
         .map_err(|problem| serde::de::Error::custom(format!("rate_limit {problem}")))
 }
 
+/// The receipt of a request that made a key. It outlasts the key's revocation.
+#[derive(Serialize, Deserialize)]
+struct Created {}
+
+impl Purpose for Created {
+    const NAME: &str = "key-created";
+}
+
 impl NewKey {
+    /// Like [`create`], but gives `None` if a request with this id has already made a key.
+    pub async fn create_once(
+        self,
+        app: &App,
+        by: By<'_>,
+        request_id: &str,
+    ) -> Result<Option<IssuedKey>> {
+        let id = format!("{}:{request_id}", by.user().id);
+        let receipt =
+            one_time::receipt(app, &id, Created {}, app.settings.lifetimes.cookie_session)?;
+        match create_with(app, by, self, Some(receipt)).await {
+            // A repeat may meet the limit on keys before it meets its receipt.
+            Err(Error::Conflict(_)) if one_time::has_receipt::<Created>(app, &id).await? => {
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         names::label(&self.name)?;
         if self.scopes.len() > MAX_SCOPES || !self.scopes.iter().all(|scope| is_scope(scope)) {
@@ -107,6 +135,15 @@ pub async fn list(app: &App, user: &User) -> Result<Vec<ApiKeyInfo>> {
 }
 
 pub async fn create(app: &App, by: By<'_>, new: NewKey) -> Result<IssuedKey> {
+    create_with(app, by, new, None).await
+}
+
+async fn create_with(
+    app: &App,
+    by: By<'_>,
+    new: NewKey,
+    receipt: Option<Write>,
+) -> Result<IssuedKey> {
     let mut edit = by.edit(app)?;
     new.check()?;
     let secret = format_key(new.key_type, by.user().id, &crypto::random_hex::<20>());
@@ -140,6 +177,9 @@ pub async fn create(app: &App, by: By<'_>, new: NewKey) -> Result<IssuedKey> {
             ..ApiKey::new(app, &edit.user, &secret, new.name.trim())
         };
         key.expires_at = new.expires_in_days.map_or(key.expires_at, |days| app.now() + days * DAY);
+        if let Some(receipt) = &receipt {
+            edit.require(receipt.clone(), Error::Conflict("This key was already made".to_owned()));
+        }
         if add(&mut edit, &key, "api_key.created").await? {
             return Ok(IssuedKey { api_key: secret, info: key.info() });
         }
