@@ -902,6 +902,9 @@ Resources:
         AssetsBelow:
           Type: HttpApi
           Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/assets/{proxy+}"}
+        Unknown:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/{proxy+}"}
 
   ExampleFunction:
     Type: AWS::Serverless::Function

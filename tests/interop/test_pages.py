@@ -7,14 +7,17 @@ With LATCHKEY_TEST_GATEWAY, the gateway needs sign-up on, and LATCHKEY_SMTP_URL 
 import os
 import secrets
 import shutil
+import socket
 import time
+from subprocess import PIPE
+from urllib.parse import quote
 
 import pyotp
 import pytest
 import requests
 from mailbox_server import Mailbox
 from playwright.sync_api import expect, sync_playwright
-from programs import PASSWORD, TARGETS
+from programs import BINARIES, PASSWORD, TARGETS
 
 expect.set_options(timeout=15_000)
 
@@ -24,7 +27,8 @@ OFFLINE = [
     "--disable-component-update",
     "--disable-sync",
     "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
+    "--host-resolver-rules=MAP *.example.com 127.0.0.1, MAP other.example 127.0.0.1,"
+    " MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
 ]
 AUTHENTICATOR = {
     "protocol": "ctap2",
@@ -59,8 +63,8 @@ def site(request, laptop):
 class Visitor:
     """Finds everything by its label or role, as a screen reader does."""
 
-    def __init__(self, browser, url):
-        self.page = browser.new_context(base_url=url).new_page()
+    def __init__(self, browser, url, **options):
+        self.page = browser.new_context(base_url=url, **options).new_page()
         self.complaints = []
         self.page.on("pageerror", lambda error: self.complaints.append(error))
         self.page.on("console", lambda it: "Content Security" in it.text and self.complaints.append(it.text))
@@ -135,6 +139,8 @@ def test_a_user_signs_up_secures_the_account_and_recovers_it(browser, site):
     bo.click("Turn on")
     bo.sees("Your recovery codes", "recovery-codes")
     codes = bo.page.locator(".secrets").inner_text().split()
+    bo.page.reload()
+    bo.sees("were already made", "recovery-codes-again")
 
     bo.click("Sign out")
     bo.click("Sign in with a passkey")
@@ -177,6 +183,10 @@ def test_a_user_signs_up_secures_the_account_and_recovers_it(browser, site):
     bo.sees("9 recovery codes left")
     bo.open(mailbox.links[address])
     bo.sees("This link no longer works", "dead-link")
+    bo.click("Ask for a new link")
+    bo.sees("Reset your password")
+    bo.open("/no/such/page")
+    bo.sees("There is no page at this address", "not-found")
 
 
 def test_an_admin_creates_a_user_who_verifies_and_is_then_suspended(browser, site):
@@ -208,7 +218,13 @@ def test_an_admin_creates_a_user_who_verifies_and_is_then_suspended(browser, sit
     admin.sees("Sessions", "admin-user")
     admin.click("Edit")
     admin.sees("New password", "admin-edit")
-    admin.click("Cancel")
+    admin.fill(mail_address=f"ü{name}@bücher.example.com")
+    admin.click("Save")
+    admin.sees(f"ü{name}@bücher.example.com")
+    admin.click("Edit")
+    admin.fill(mail_address="")
+    admin.click("Save")
+    admin.sees("No e-mail address")
     admin.click("Suspend")
     admin.sees("end for good", "admin-confirm")
     admin.click("Suspend")
@@ -253,3 +269,112 @@ def test_the_application_password_is_set_up_and_used(browser, laptop):
     visitor.fill(Application_password="sixsix")
     visitor.click("Sign in")
     visitor.sees("You are signed in")
+
+
+@pytest.fixture
+def one_site(laptop):
+    """Latchkey and an app on two hosts of one domain, over plain HTTP. `/health` stands for the app."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    url, app = f"http://auth.example.com:{port}", f"http://app.example.com:{port}/health"
+    mailbox = laptop.enter_context(Mailbox())
+    laptop.env |= {
+        "LATCHKEY_PUBLIC_URL": url,
+        "LATCHKEY_APP_URL": app,
+        "LATCHKEY_COOKIE_DOMAIN": "example.com",
+        "LATCHKEY_SIGN_UP": "true",
+        "LATCHKEY_MAIL_FROM": "hello@example.com",
+        "LATCHKEY_SMTP_URL": mailbox.url,
+    }
+    laptop.run("user", "create", "ann", "--password-stdin", stdin=PASSWORD)
+    laptop.start(BINARIES / "latchkey", "serve", "--json", "--port", str(port), stdout=PIPE).stdout.readline()
+    return url, app, mailbox
+
+
+def test_signing_up_and_in_ends_at_the_app_also_when_coming_from_another_site(browser, one_site):
+    url, app, mailbox = one_site
+    page = app.replace("app.", "docs.") + "?a=1&b=%26"
+    login = f"{url}/login?redirect_to={quote(page, safe='')}"
+    first, second = Visitor(browser, url), Visitor(browser, url)
+    first.open(login)
+    first.click("Create an account")
+    first.fill(mail_address="bo@example.com")
+    first.click("Send the link")
+    first.sees("Check your mail")
+    second.open(mailbox.links["bo@example.com"])
+    second.fill(Password=PASSWORD)
+    second.click("Create my account")
+    second.page.wait_for_url(lambda now: now == page)
+
+    second.open(app.replace("app.example.com", "other.example"))
+    second.page.set_content(f"<a href='{login}' rel=noreferrer>Docs</a>")
+    second.click("Docs")
+    second.page.wait_for_url(lambda now: now == page)
+    second.open(f"/login?needs_cookie=true&redirect_to={app.replace('example.com', 'example.org')}")
+    second.sees("LATCHKEY_COOKIE_DOMAIN", "needs-cookie")
+
+    first.open("/login")
+    first.sign_in("ann", PASSWORD)
+    first.page.wait_for_url(app)
+    first.open("/account")
+    first.sees("Open the app", "account-with-app")
+
+
+@pytest.mark.parametrize("is_secure", [True, False])
+def test_a_key_is_made_once_copied_rotated_and_revoked(browser, request, laptop, is_secure):
+    """Only a secure context, which loopback is, has the clipboard API."""
+    url = laptop.serve("--demo")["url"] if is_secure else request.getfixturevalue("one_site")[0]
+    ann = Visitor(browser, url)
+    ann.open("/account/api-keys/new")
+    ann.sign_in(*(("admin", "admin") if is_secure else ("ann", PASSWORD)))
+    ann.sees("Days until it expires")
+    assert ann.page.evaluate("isSecureContext") == is_secure
+    ann.page.get_by_label("Name").fill("Nightly backup")
+    ann.page.get_by_role("button", name="Create the key").dblclick()
+    ann.sees("Copy it now")
+    key = ann.page.locator(".secrets").inner_text()
+    ann.click("Copy")
+    ann.sees("Copied.", "key-copied")
+    ann.page.reload()
+    ann.sees("No second key was made", "key-again")
+    ann.open("/account/api-keys/new")
+    ann.page.get_by_label("Name").press("ControlOrMeta+v")
+    expect(ann.page.get_by_label("Name")).to_have_value(key)
+
+    ann.click("Account")
+    expect(ann.page.get_by_text("Nightly backup")).to_have_count(1)
+    ann.click("Rotate")
+    ann.sees("Rotate this key?", "key-rotate")
+    ann.click("Rotate")
+    ann.sees("Copy it now")
+    ann.page.reload()
+    ann.sees("No second key was made")
+    ann.click("Account")
+    expect(ann.page.get_by_text("Nightly backup")).to_have_count(2)
+    ann.page.locator(".row", has_text="Replaced").get_by_role("button", name="Revoke").click()
+    ann.sees("Revoke this key?", "key-revoke")
+    ann.click("Revoke")
+    ann.sees("Removed.")
+    expect(ann.page.get_by_text("Nightly backup")).to_have_count(1)
+
+
+def test_without_scripts_ending_a_session_asks_first_and_no_copy_button_shows(browser, laptop):
+    url = laptop.serve("--demo")["url"]
+    other, visitor = Visitor(browser, url), Visitor(browser, url, java_script_enabled=False)
+    for each in [other, visitor]:
+        each.open("/account")
+        each.fill(Username="admin", Password="admin")
+        each.click("Sign in")
+        each.sees("Your account")
+    visitor.click("End")
+    visitor.sees("End this session?", "session-end")
+    visitor.click("End")
+    visitor.sees("Removed.")
+    other.open("/account")
+    other.sees("Username or e-mail address")
+
+    visitor.click("New key")
+    visitor.fill(Name="ci")
+    visitor.click("Create the key")
+    visitor.sees("Copy it now")
+    expect(visitor.page.get_by_role("button", name="Copy")).to_have_count(0)

@@ -1,4 +1,4 @@
-// Runs the passkey ceremonies against Latchkey's JSON routes. Everything else works without a script.
+// Runs the passkey ceremonies against Latchkey's JSON routes.
 const form = /** @type {HTMLFormElement} */ (document.querySelector("form[data-passkey]"));
 
 /**

@@ -1,13 +1,9 @@
 use askama::Template;
-use axum::{
-    http::StatusCode,
-    response::Response,
-    routing::{get, post},
-};
+use axum::{http::StatusCode, response::Response, routing::get};
 use latchkey_shared::{
-    App, Error, Result,
-    account::{Account, By},
-    api_keys::{self, ApiKeyInfo, IssuedKey, NewKey},
+    App, Error,
+    account::Account,
+    api_keys::{self, ApiKeyInfo},
     http::PathParams,
     mail,
     passkeys::{self, PasskeyInfo},
@@ -21,16 +17,14 @@ use crate::{
     form::{Field, Form},
     layout::Frame,
     page::{Page, Shown, go},
-    shown_and_posted,
+    revoke, shown_and_posted,
 };
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .route("/account", get(overview))
         .route("/account/password", shown_and_posted(change_password))
-        .route("/account/revoke", post(revoke))
-        .route("/account/api-keys/new", shown_and_posted(create_key))
-        .route("/account/api-keys/rotate", post(rotate_key))
+        .route("/account/revoke", shown_and_posted(revoke))
         .route("/account/passkeys/new", shown_and_posted(add_passkey))
         .route("/account/passkeys/{id}", shown_and_posted(edit_passkey))
 }
@@ -39,6 +33,7 @@ pub fn routes() -> OpenApiRouter<App> {
 #[template(path = "account.html")]
 struct Overview {
     frame: Frame,
+    app_url: Option<String>,
     user: UserInfo,
     can_verify: bool,
     recovery_codes: usize,
@@ -52,6 +47,7 @@ async fn overview(page: Page) -> Shown {
     let user = &account.user;
     let view = Overview {
         frame: page.frame("Your account").of(&account),
+        app_url: app.settings.app_url.clone(),
         user: user.info(),
         can_verify: mail::is_set_up(app) && user.email.is_some() && !user.email_verified,
         recovery_codes: second_factor::recovery_codes_left(user),
@@ -88,71 +84,14 @@ async fn change_password(page: Page) -> Shown {
     Ok(form.submit("Change my password").handle(&page, action).await)
 }
 
-/// Ends what a button of the session or key list names.
-pub async fn revoke_posted(page: &Page, by: By<'_>, spared: Option<&str>) -> Result<()> {
-    match (page.filled("session"), page.filled("key")) {
-        (Some("all"), _) => sessions::revoke_all(&page.app, by, spared).await,
-        (Some(id), _) => sessions::revoke(&page.app, by, id).await,
-        (_, Some(id)) => api_keys::revoke(&page.app, by, id).await,
-        _ => Err(Error::invalid("session", "Nothing was chosen")),
-    }
-}
-
 async fn revoke(page: Page) -> Shown {
     let account = page.account().await?;
-    revoke_posted(&page, By::Owner(&account, &page.caller), account.session_id()).await?;
-    Ok(go("/account?done=removed"))
+    revoke::ask_or_end(&page, &account, None, "/account").await
 }
 
-fn shown_once(page: &Page, account: &Account, key: IssuedKey) -> Response {
-    form(page, account, "Your new API key")
-        .text("Copy it now. It is not shown again.")
-        .secrets(vec![key.api_key])
-        .show()
-}
-
-async fn create_key(page: Page) -> Shown {
-    let account = page.account().await?;
-    let form = form(&page, &account, "New API key")
-        .field(Field::text("name", "Name"))
-        .field(Field::text("scopes", "Scopes").optional().hint("Separated by spaces."))
-        .field(Field::text("expires_in_days", "Days until it expires").optional())
-        .field(Field::text("rate_limit", "Rate limit").optional().hint("Such as 100/1m."));
-    let action = async {
-        let (days, rate) = (
-            page.filled("expires_in_days").map(str::parse).transpose(),
-            page.filled("rate_limit").map(str::parse).transpose(),
-        );
-        let new = NewKey {
-            name: page.text("name").to_owned(),
-            scopes: page
-                .text("scopes")
-                .replace(',', " ")
-                .split_whitespace()
-                .map(str::to_owned)
-                .collect(),
-            expires_in_days: days
-                .map_err(|_| Error::invalid("expires_in_days", "Enter a whole number"))?,
-            rate_limit: rate
-                .map_err(|problem| Error::invalid("rate_limit", format!("This {problem}")))?,
-            ..NewKey::default()
-        };
-        Ok(shown_once(
-            &page,
-            &account,
-            api_keys::create(&page.app, By::Owner(&account, &page.caller), new).await?,
-        ))
-    };
-    Ok(form.submit("Create the key").handle(&page, action).await)
-}
-
-async fn rotate_key(page: Page) -> Shown {
-    let account = page.account().await?;
-    Ok(shown_once(
-        &page,
-        &account,
-        api_keys::rotate(&page.app, By::Owner(&account, &page.caller), page.text("key")).await?,
-    ))
+/// For a form that was sent twice, whose secret went to the first reply.
+pub fn already_done(page: &Page, account: &Account, title: &str, text: &str) -> Response {
+    form(page, account, title).text(text).with_status(StatusCode::CONFLICT)
 }
 
 /// The script takes this form to the account API, so it is posted here only without one.

@@ -1,11 +1,11 @@
 use askama::Template;
 use axum::{
     http::StatusCode,
-    routing::{get, post},
+    routing::{MethodRouter, get},
 };
 use latchkey_shared::{
-    App, Error,
-    account::{Account, By},
+    App, Uuid,
+    account::Account,
     api_keys::{self, ApiKeyInfo},
     audit::{self, AuditPage, Filter},
     http::PathParams,
@@ -18,11 +18,10 @@ use latchkey_shared::{
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    account::revoke_posted,
     form::{Field, Form},
     layout::Frame,
-    page::{Page, Shown, encode, go},
-    shown_and_posted,
+    page::{Page, Shown, go},
+    revoke, shown_and_posted,
 };
 
 const PAGE_SIZE: usize = 50;
@@ -34,8 +33,16 @@ pub fn routes() -> OpenApiRouter<App> {
         .route("/admin/new-user", shown_and_posted(create_user))
         .route("/admin/users/{name}", get(show_user))
         .route("/admin/users/{name}/edit", shown_and_posted(edit_user))
-        .route("/admin/users/{name}/revoke", post(revoke))
-        .route("/admin/users/{name}/{action}", shown_and_posted(confirm_action))
+        .route("/admin/users/{name}/revoke", shown_and_posted(revoke))
+        .route("/admin/users/{name}/suspend", confirmed(Action::Suspend))
+        .route("/admin/users/{name}/resume", confirmed(Action::Resume))
+        .route("/admin/users/{name}/reset-second-factor", confirmed(Action::ResetSecondFactor))
+        .route("/admin/users/{name}/delete", confirmed(Action::Delete))
+}
+
+/// By id, because a gateway may decode or cut a name in a path, and so reach another user.
+fn address_of(user: &User) -> String {
+    format!("/admin/users/{}", user.id)
 }
 
 async fn admin_account(page: &Page) -> axum::response::Result<Account> {
@@ -48,7 +55,7 @@ async fn admin_account(page: &Page) -> axum::response::Result<Account> {
 async fn managed(page: &Page, name: &str) -> axum::response::Result<(Account, User, String)> {
     let account = admin_account(page).await?;
     let user = users::require(&page.app, name).await?;
-    let address = format!("/admin/users/{}", encode(&user.username));
+    let address = address_of(&user);
     Ok((account, user, address))
 }
 
@@ -86,8 +93,11 @@ struct Trail {
 }
 
 async fn list_events(page: Page) -> Shown {
-    let (account, filter) =
-        (admin_account(&page).await?, Filter { user: page.query("user"), ..Filter::default() });
+    let (account, mut name) = (admin_account(&page).await?, page.query("user"));
+    if let Some(id) = name.as_deref().and_then(|text| Uuid::try_parse(text).ok()) {
+        name = users::get(&page.app, id).await?.map(|user| user.username).or(name);
+    }
+    let filter = Filter { user: name, ..Filter::default() };
     let trail = audit::list(&page.app, &filter, page.query("cursor").as_deref(), PAGE_SIZE).await?;
     let view = Trail {
         frame: page.frame("Audit trail").of(&account),
@@ -135,25 +145,28 @@ async fn create_user(page: Page) -> Shown {
             role: page.text("role").parse()?,
         };
         let user = users::create(&page.app, &account.actor(&page.caller), new).await?;
-        Ok(go(&format!("/admin/users/{}?done=saved", encode(&user.username))))
+        Ok(go(&format!("{}?done=saved", address_of(&user))))
     };
     Ok(form.submit("Create the user").link("Back to users", "/admin").handle(&page, action).await)
 }
 
 async fn edit_user(PathParams(name): PathParams<String>, page: Page) -> Shown {
     let (account, user, address) = managed(&page, &name).await?;
+    let email = user.email.clone().unwrap_or_default();
     let form = Form::new(page.frame(&format!("Edit {}", user.username)).of(&account))
-        .field(Field::email().optional().value(user.email.as_deref().unwrap_or_default()))
+        .action(format!("{address}/edit"))
+        .field(Field::email().optional().value(&email).hint("Empty it to remove the address."))
         .field(Field::role().value(user.role.as_str()))
-        .field(
-            Field::new_password("New password")
-                .optional()
-                .hint("Setting one ends the user's sessions."),
-        );
+        .field(Field::new_password("New password").optional().hint(
+            "Setting one ends the user's sessions and login key, and removes their passkeys.",
+        ));
     let action = async {
         page.caller.admit(&page.app).await?;
         let changes = Changes {
-            email: page.filled("email").map(str::to_owned),
+            email: page
+                .posted("email")
+                .map(|typed| typed.trim().to_owned())
+                .filter(|typed| *typed != email),
             role: Some(page.text("role").parse()?),
             password: (!page.text("password").is_empty()).then(|| page.secret("password")),
             suspended: None,
@@ -166,45 +179,57 @@ async fn edit_user(PathParams(name): PathParams<String>, page: Page) -> Shown {
 
 async fn revoke(PathParams(name): PathParams<String>, page: Page) -> Shown {
     let (account, user, address) = managed(&page, &name).await?;
-    revoke_posted(&page, By::Admin(&account.actor(&page.caller), &user), None).await?;
-    Ok(go(&format!("{address}?done=removed")))
+    revoke::ask_or_end(&page, &account, Some(&user), &address).await
 }
 
-async fn confirm_action(
-    PathParams((name, verb)): PathParams<(String, String)>,
-    page: Page,
-) -> Shown {
+#[derive(Clone, Copy, PartialEq)]
+enum Action {
+    Suspend,
+    Resume,
+    ResetSecondFactor,
+    Delete,
+}
+
+fn confirmed(verb: Action) -> MethodRouter<App> {
+    shown_and_posted(move |PathParams(name), page| confirm_action(verb, name, page))
+}
+
+async fn confirm_action(verb: Action, name: String, page: Page) -> Shown {
     let (account, user, address) = managed(&page, &name).await?;
-    let (label, consequence) = match verb.as_str() {
-        "suspend" => (
+    let (segment, label, consequence) = match verb {
+        Action::Suspend => (
+            "suspend",
             "Suspend",
             "They can no longer sign in, and all their sessions and API keys end for good.",
         ),
-        "resume" => ("Resume", "They can sign in again."),
-        "reset-second-factor" => (
+        Action::Resume => ("resume", "Resume", "They can sign in again."),
+        Action::ResetSecondFactor => (
+            "reset-second-factor",
             "Reset second factor",
             "Their authenticator app and passkeys are removed, and their sessions end.",
         ),
-        "delete" => {
-            ("Delete", "The account and all its credentials are removed. This cannot be undone.")
-        }
-        _ => return Err(Error::NotFound("route").into()),
+        Action::Delete => (
+            "delete",
+            "Delete",
+            "The account and all its credentials are removed. This cannot be undone.",
+        ),
     };
     let form = Form::new(page.frame(&format!("{label}: {}", user.username)).of(&account))
+        .action(format!("{address}/{segment}"))
         .text(consequence);
     let (app, actor) = (&page.app, &account.actor(&page.caller));
     let action = async {
-        match verb.as_str() {
-            "delete" => {
+        match verb {
+            Action::Delete => {
                 return admin::delete(app, actor, user).await.map(|()| go("/admin?done=removed"));
             }
-            "reset-second-factor" => admin::reset_second_factor(app, actor, user).await?,
-            _ => {
+            Action::ResetSecondFactor => admin::reset_second_factor(app, actor, user).await?,
+            Action::Suspend | Action::Resume => {
                 admin::change(
                     app,
                     actor,
                     user,
-                    Changes { suspended: Some(verb == "suspend"), ..Changes::default() },
+                    Changes { suspended: Some(verb == Action::Suspend), ..Changes::default() },
                 )
                 .await?
             }
@@ -212,7 +237,7 @@ async fn confirm_action(
         Ok(go(&format!("{address}?done=saved")))
     };
     Ok(form
-        .button(label, "", if verb == "resume" { "primary" } else { "danger" })
+        .button(label, "", if verb == Action::Resume { "primary" } else { "danger" })
         .link("Cancel", &address)
         .handle(&page, action)
         .await)

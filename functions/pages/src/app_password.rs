@@ -1,10 +1,11 @@
 //! Setup and login for the application password.
 
-use axum::routing::post;
+use axum::{response::Response, routing::get};
 use latchkey_shared::{App, Error, app_password};
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
+    arrival,
     form::{Field, Form},
     page::{Page, Shown, go},
     shown_and_posted,
@@ -16,7 +17,7 @@ pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .route("/app/setup", shown_and_posted(set_up))
         .route(LOGIN, shown_and_posted(sign_in))
-        .route("/app/logout", post(sign_out))
+        .route("/app/logout", get(offer_sign_out).post(sign_out))
 }
 
 fn require_enabled(app: &App) -> Result<(), Error> {
@@ -27,7 +28,7 @@ async fn set_up(page: Page) -> Shown {
     let app = &page.app;
     require_enabled(app)?;
     if app_password::is_set_up(app).await? {
-        return Ok(go(LOGIN));
+        return Ok(go(&page.onward(LOGIN)));
     }
     let token = Field::text("setup_token", "Setup token")
         .hint("The command “latchkey setup-token” prints it.");
@@ -47,25 +48,23 @@ async fn set_up(page: Page) -> Shown {
             Err(Error::Forbidden(message)) if message.contains("Token") => {
                 Err(Error::invalid("setup_token", "This is not the setup token"))
             }
-            outcome => outcome.map(|()| go("/app/login?done=saved")),
+            outcome => outcome.map(|()| go(&page.onward("/app/login?done=saved"))),
         }
     };
     Ok(form.submit("Set the password").handle(&page, action).await)
 }
 
 async fn sign_in(page: Page) -> Shown {
-    let (app, next) = (&page.app, page.next_or(LOGIN)?);
+    let (app, next) = (&page.app, page.next_or(page.app_or(LOGIN))?);
     require_enabled(app)?;
     if !app_password::is_set_up(app).await? {
-        return Ok(go("/app/setup"));
+        return Ok(go(&page.onward("/app/setup")));
     }
     if !page.is_post && app_password::keep_alive(app, &page.caller).await?.is_some() {
-        let signed_in = Form::new(page.frame("You are signed in"))
-            .action("/app/logout".to_owned())
-            .submit("Sign out");
-        return Ok(if page.destination()?.is_some() { go(&next) } else { signed_in.show() });
+        return Ok(if next == LOGIN { signed_in(&page) } else { go(&next) });
     }
-    let form = Form::new(page.frame("Sign in").with_recaptcha())
+    let reload = arrival::reload(&page, &app.settings.cookies.app_session);
+    let form = Form::new(page.frame("Sign in").with_recaptcha().reloading(reload))
         .field(Field::current_password("Application password"))
         .submit("Sign in");
     let action = async {
@@ -82,6 +81,20 @@ async fn sign_in(page: Page) -> Shown {
         }
     };
     Ok(form.handle(&page, action).await)
+}
+
+fn signed_in(page: &Page) -> Response {
+    Form::new(page.frame("You are signed in"))
+        .action("/app/logout".to_owned())
+        .submit("Sign out")
+        .show()
+}
+
+/// With an app's URL, the login page leads there and no longer shows this button.
+async fn offer_sign_out(page: Page) -> Shown {
+    require_enabled(&page.app)?;
+    let session = app_password::keep_alive(&page.app, &page.caller).await?;
+    Ok(if session.is_some() { signed_in(&page) } else { go(LOGIN) })
 }
 
 async fn sign_out(page: Page) -> Shown {

@@ -1,9 +1,11 @@
 //! TMDB's approval page, where a user validates a request token without giving its app a password.
 
+use axum::response::Response;
 use latchkey_shared::{App, http::PathParams, request_tokens};
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
+    expired,
     form::Form,
     page::{Page, Shown, go},
     shown_and_posted,
@@ -13,9 +15,13 @@ pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().route("/authenticate/{token}", shown_and_posted(decide))
 }
 
-async fn decide(PathParams(token): PathParams<String>, page: Page) -> Shown {
+async fn decide(PathParams(token): PathParams<String>, page: Page) -> Response {
+    expired::or_else(ask(&page, &token).await, expired::request_token(&page))
+}
+
+async fn ask(page: &Page, token: &str) -> Shown {
     let (app, destination) = (&page.app, page.destination()?);
-    request_tokens::require_undecided(app, &token).await?;
+    request_tokens::require_undecided(app, token).await?;
     let account = page.account().await?;
     // Anyone can make a token and name any destination, so the page does not say who asks.
     let form = Form::new(page.frame("Allow access?").of(&account))
@@ -25,10 +31,10 @@ async fn decide(PathParams(token): PathParams<String>, page: Page) -> Shown {
         .button("Deny", "deny", "");
     let action = async {
         let (verdict, title) = if page.text("choice") == "approve" {
-            request_tokens::approve(app, &page.caller, &account, &token).await?;
+            request_tokens::approve(app, &page.caller, &account, token).await?;
             ("approved", "Access approved")
         } else {
-            request_tokens::discard(app, &token).await?;
+            request_tokens::discard(app, token).await?;
             ("denied", "Access denied")
         };
         let Some(mut url) = destination.clone() else {
@@ -36,8 +42,8 @@ async fn decide(PathParams(token): PathParams<String>, page: Page) -> Shown {
                 .text("You can go back to the application.")
                 .show());
         };
-        url.query_pairs_mut().append_pair("request_token", &token).append_pair(verdict, "true");
+        url.query_pairs_mut().append_pair("request_token", token).append_pair(verdict, "true");
         Ok(go(&page.href(&url)))
     };
-    Ok(form.handle(&page, action).await)
+    Ok(form.handle(page, action).await)
 }

@@ -7,6 +7,10 @@ pub fn routes() -> OpenApiRouter<App> {
         .route("/assets/style.css", get(style))
         .route("/assets/logo.svg", get(logo))
         .route(
+            "/assets/form.js",
+            get(async || asset("text/javascript", include_str!("../assets/form.js").to_owned())),
+        )
+        .route(
             "/assets/passkey.js",
             get(async || asset("text/javascript", include_str!("../assets/passkey.js").to_owned())),
         )

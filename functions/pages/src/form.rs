@@ -32,6 +32,7 @@ impl Field {
         Self { kind: "hidden", ..Self::text(name, "") }.value(value)
     }
 
+    /// Rendered as text: a browser's own e-mail field refuses or rewrites addresses beyond ASCII.
     pub fn email() -> Self {
         Self { kind: "email", ..Self::text("email", "E-mail address") }
     }
@@ -217,7 +218,9 @@ impl Form {
         for field in
             self.fields.iter_mut().filter(|field| !field.holds_a_secret() && !field.is_fixed)
         {
-            field.value = page.text(field.name).to_owned();
+            if let Some(typed) = page.posted(field.name) {
+                typed.clone_into(&mut field.value);
+            }
         }
         // A form with only the current password calls that one "the password".
         let index = |name| self.fields.iter().position(|field| field.name == name);

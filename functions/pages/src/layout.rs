@@ -31,7 +31,8 @@ pub struct Frame {
     pub notice: Option<&'static str>,
     pub has_menu: bool,
     pub is_admin: bool,
-    pub reloads: bool,
+    /// The address that the page loads at once.
+    pub reload: Option<String>,
     pub recaptcha_key: Option<String>,
 }
 
@@ -43,7 +44,7 @@ impl Frame {
             notice: None,
             has_menu: false,
             is_admin: false,
-            reloads: false,
+            reload: None,
             recaptcha_key: None,
         }
     }
@@ -57,6 +58,10 @@ impl Frame {
 
     pub fn of(self, account: &Account) -> Self {
         Self { has_menu: true, is_admin: account.require_admin().is_ok(), ..self }
+    }
+
+    pub fn reloading(self, reload: Option<String>) -> Self {
+        Self { reload, ..self }
     }
 
     pub fn with_recaptcha(self) -> Self {
@@ -79,14 +84,27 @@ impl Frame {
         self.app.settings.branding.logo.as_deref().unwrap_or("/assets/logo.svg")
     }
 
+    /// Browsers apply `form-action` to the redirect after a form too.
+    fn destinations(&self) -> Vec<String> {
+        let settings = &self.app.settings;
+        // A policy cannot name a host with other characters, such as an IPv6 address.
+        let source = |origin: &String| match origin.split_once("://") {
+            Some((scheme, host)) if host.contains(['[', '_']) => format!("{scheme}:"),
+            _ => origin.clone(),
+        };
+        // With no scheme, a source takes this page's, and HTTPS.
+        let below = |domain| [format!("{domain}:*"), format!("*.{domain}:*")];
+        let origins = settings.allowed_origins.iter().map(source);
+        origins.chain(settings.cookies.domain.iter().flat_map(below)).collect()
+    }
+
     fn content_security_policy(&self) -> String {
         let logo =
             Url::parse(self.logo()).map(|url| url.origin()).ok().filter(url::Origin::is_tuple);
         let logo = logo.map_or_else(|| "data:".to_owned(), |origin| origin.ascii_serialization());
         let (scripts, frames) =
             if self.recaptcha_key.is_some() { (RECAPTCHA, RECAPTCHA) } else { ("", "'none'") };
-        // Browsers apply `form-action` to the redirect after a form too.
-        let destinations = self.app.settings.allowed_origins.join(" ");
+        let destinations = self.destinations().join(" ");
         format!(
             "default-src 'none'; style-src 'self'; script-src 'self' {scripts}; connect-src 'self' {scripts}; frame-src {frames}; \
              img-src 'self' {logo}; form-action 'self' {destinations}; base-uri 'none'; frame-ancestors 'none'"
@@ -114,10 +132,6 @@ pub struct ErrorPage;
 impl ErrorShape for ErrorPage {
     fn render(app: &App, error: &Error) -> Response {
         let (title, text) = match error {
-            Error::DeadToken => (
-                "This link no longer works",
-                "It has expired or was already used. Ask for a new one.".to_owned(),
-            ),
             Error::NotFound("route") => {
                 ("Not found", "There is no page at this address.".to_owned())
             }

@@ -4,14 +4,19 @@ mod account;
 mod admin;
 mod app_password;
 mod approval;
+mod arrival;
 mod assets;
 mod devices;
+mod expired;
 mod form;
+mod keys;
 mod layout;
 mod mailed;
 mod page;
+mod revoke;
 mod second_factor;
 mod sign_in;
+mod unknown;
 
 use axum::{
     handler::Handler,
@@ -37,18 +42,21 @@ const MOUNTS: &[&str] = &[
     "/authenticate/{proxy+}",
     "/app/{proxy+}",
     "/assets/{proxy+}",
+    "/{proxy+}",
 ];
 
 pub fn api() -> Api {
     let groups = [
         sign_in::routes,
         account::routes,
+        keys::routes,
         second_factor::routes,
         admin::routes,
         mailed::routes,
         approval::routes,
         app_password::routes,
         assets::routes,
+        unknown::routes,
     ];
     let routes = groups.into_iter().fold(OpenApiRouter::new(), |all, group| all.merge(group()));
     Api::with_errors::<layout::ErrorPage>("pages", MOUNTS, routes)

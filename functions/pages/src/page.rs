@@ -46,18 +46,32 @@ impl FromRequest<App> for Page {
     }
 }
 
-pub fn encode(text: &str) -> String {
-    utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
+pub fn with_query(address: &str, name: &str, value: &str) -> String {
+    let separator = if address.contains('?') { '&' } else { '?' };
+    format!("{address}{separator}{name}={}", utf8_percent_encode(value, NON_ALPHANUMERIC))
 }
 
 pub fn go(address: &str) -> Response {
     Redirect::to(address).into_response()
 }
 
+/// Whether the client is a browser that is opening a page.
+pub fn asks_for_html(caller: &Caller) -> bool {
+    caller.header("accept").unwrap_or_default().split(',').any(|range| {
+        let mut parts = range.split(';').map(str::trim);
+        parts.next().is_some_and(|kind| kind.eq_ignore_ascii_case("text/html"))
+            && !parts.any(|part| part.strip_prefix("q=").is_some_and(|q| q.parse() == Ok(0.0)))
+    })
+}
+
 impl Page {
+    pub fn posted(&self, name: &str) -> Option<&str> {
+        self.posted.get(name).map(String::as_str)
+    }
+
     /// A posted field. One that is missing is empty.
     pub fn text(&self, name: &str) -> &str {
-        self.posted.get(name).map_or("", String::as_str)
+        self.posted(name).unwrap_or_default()
     }
 
     pub fn filled(&self, name: &str) -> Option<&str> {
@@ -78,6 +92,11 @@ impl Page {
 
     pub fn query(&self, name: &str) -> Option<String> {
         self.caller.query(name).filter(|value| !value.is_empty())
+    }
+
+    /// What a list's button named: in the query of the page that asks first, then in its post.
+    pub fn chosen(&self, name: &str) -> Option<String> {
+        if self.is_post { self.filled(name).map(str::to_owned) } else { self.query(name) }
     }
 
     pub fn frame(&self, title: &str) -> Frame {
@@ -105,31 +124,38 @@ impl Page {
         if let Some(account) = self.signed_in().await? {
             return Ok(account);
         }
-        if self.is_post || self.address == "/account" {
+        // A post cannot be repeated after the detour.
+        let back = if self.is_post { "/account" } else { &self.address };
+        if back == self.home() {
             return Err(go("/login").into());
         }
-        Err(go(&format!("/login?redirect_to={}", encode(&self.address))).into())
+        Err(go(&with_query("/login", "redirect_to", back)).into())
     }
 
-    /// Where `redirect_to` leads, if that is this site or an allowed origin.
+    /// Where a sign-in ends that names no destination.
+    pub fn home(&self) -> &str {
+        self.app_or("/account")
+    }
+
+    pub fn app_or<'a>(&'a self, default: &'a str) -> &'a str {
+        self.app.settings.app_url.as_deref().unwrap_or(default)
+    }
+
+    /// Where `redirect_to` leads. It is an error if that is not allowed.
     pub fn destination(&self) -> Result<Option<Url>> {
-        let Some(target) = self.query("redirect_to") else { return Ok(None) };
-        let is_allowed = |url: &Url| {
-            let origin = url.origin().ascii_serialization();
-            matches!(url.scheme(), "http" | "https")
-                && url.username().is_empty()
-                && url.password().is_none()
-                && !url.path().starts_with("//")
-                && (origin == self.caller.public_url
-                    || self.app.settings.allowed_origins.contains(&origin))
-        };
-        let url = Url::parse(&self.caller.public_url)
-            .and_then(|own| own.join(&target))
-            .ok()
-            .filter(is_allowed);
-        url.map(Some).ok_or_else(|| {
-            Error::invalid("redirect_to", "This link leads to a site that is not allowed")
-        })
+        let target = self.query("redirect_to");
+        target.map(|target| self.caller.destination(&self.app, &target)).transpose()
+    }
+
+    /// The destination, if there is one and it is allowed.
+    pub fn next(&self) -> Option<String> {
+        self.destination().ok().flatten().map(|url| self.href(&url))
+    }
+
+    /// The address of another step on the way to the same destination.
+    pub fn onward(&self, address: &str) -> String {
+        self.next()
+            .map_or_else(|| address.to_owned(), |next| with_query(address, "redirect_to", &next))
     }
 
     /// An address on this site stays relative, so that the browser keeps the host that has its cookie.

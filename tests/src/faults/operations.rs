@@ -5,6 +5,7 @@ use latchkey_shared::{
     passwords::{Cost, Hasher},
     signing_keys,
     transfer::{self, Candidate, PortableUser},
+    users::admin::Changes,
 };
 
 use super::{ANN, Scene};
@@ -92,6 +93,13 @@ operations! {
         s.body = json!({ "ticket": world.sign_in_page("ann").await.ticket(), "code": code });
     }
     page_logout: POST "/logout" => |s, world| {}
+    page_key_creation: POST "/account/api-keys/new" => |s, world| { s.body = json!({ "name": "ci", "request_id": "1" }); }
+    page_key_rotation: POST "/account/api-keys/rotate" => |s, world| { s.body = json!({ "key": new_key(world, &s.credential).await["id"] }); }
+    page_key_revocation: POST "/account/revoke" => |s, world| { s.body = json!({ "key": new_key(world, &s.credential).await["id"] }); }
+    page_address_removal: POST format!("/admin/users/{BO}/edit") => |s, world| {
+        world.change("ann", Changes { email: Some(BO.to_owned()), ..Changes::default() }).await;
+        (s.credential, s.body) = (world.admin().await, json!({ "email": "", "role": "user" }));
+    }
 
     password_change: PUT "/api/v1/account/password" => |s, world| { s.body = json!({ "current_password": PASSWORD, "new_password": NEW_PASSWORD }); }
     totp_enrolment: POST TOTP => |s, world| { s.body = login("ann"); }
