@@ -1,13 +1,13 @@
-//! Every route, with every role and kind of credential, against a table of who may do what.
+//! Every JSON route, with every role and kind of credential, against a table of who may do what.
 
 use std::collections::BTreeSet;
 
-use latchkey_shared::{api_keys::NewKey, users::admin::Changes};
+use latchkey_shared::{api_keys::NewKey, store::Table, users::admin::Changes};
 
 use crate::support::*;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
-enum Kind {
+pub enum Kind {
     Nothing,
     AppCookie,
     TmdbCookie,
@@ -20,9 +20,9 @@ enum Kind {
 
 use Kind::*;
 
-type Rule = fn(Role, Kind) -> bool;
+pub type Rule = fn(Role, Kind) -> bool;
 
-const EVERYONE: Rule = |_, _| true;
+pub const EVERYONE: Rule = |_, _| true;
 const AUTHENTICATED: Rule = |_, kind| kind != Nothing;
 const USER: Rule = |_, kind| !matches!(kind, Nothing | AppCookie);
 const KEY: Rule = |_, kind| matches!(kind, Key | AdminKey);
@@ -164,8 +164,9 @@ fn the_table_has_every_route() {
     assert_eq!(routes.symmetric_difference(&listed).collect::<Vec<_>>(), Vec::<&String>::new());
 }
 
-async fn try_every_route_as(role: Role) {
-    let mut world =
+/// A world with the user `caller` in this role, and a credential of each kind.
+pub async fn callers_as(role: Role) -> (World, [(Kind, Credential); 8]) {
+    let world =
         World::with(&[("LATCHKEY_RATE_LIMIT", "100000/10s"), ("LATCHKEY_SIGN_UP", "true")]).await;
     world.set_up_app_password().await;
     world.add_user("caller", Role::Admin).await;
@@ -184,6 +185,31 @@ async fn try_every_route_as(role: Role) {
         (Key, held.login_key),
         (AdminKey, admin_key),
     ];
+    (world, callers)
+}
+
+/// Puts back what was written since the store's calls were last taken.
+pub async fn undo_writes(world: &mut World, snapshot: &[(Table, Vec<Value>)]) {
+    let written: BTreeSet<_> = world
+        .store
+        .take_calls()
+        .iter()
+        .flat_map(store::Call::permissions)
+        .filter(|(action, _)| !action.contains("Get"))
+        .collect();
+    for (table, items) in
+        snapshot.iter().filter(|(table, _)| written.iter().any(|(_, name)| name == table.suffix()))
+    {
+        world.store.restore(*table, items);
+    }
+    // An instance remembers revocations that the restored tables no longer hold.
+    if written.iter().any(|(action, table)| action == "PutItem" && table == "revocations") {
+        world.restart().await;
+    }
+}
+
+async fn try_every_route_as(role: Role) {
+    let (mut world, callers) = callers_as(role).await;
     // Each request is valid for whoever may make it, so that 401 and 403 can only be about the caller.
     let (token, session) = (world.validated_token("ann").await, world.hold_everything("ann").await);
     let query = format!(
@@ -223,26 +249,7 @@ async fn try_every_route_as(role: Role) {
                     "{route} as {role} with {kind:?}: {}",
                     reply.text
                 );
-                let written: BTreeSet<_> = world
-                    .store
-                    .take_calls()
-                    .iter()
-                    .flat_map(store::Call::permissions)
-                    .filter(|(action, _)| !action.contains("Get"))
-                    .collect();
-                for (table, items) in snapshot
-                    .iter()
-                    .filter(|(table, _)| written.iter().any(|(_, name)| name == table.suffix()))
-                {
-                    world.store.restore(*table, items);
-                }
-                // An instance remembers revocations that the restored tables no longer hold.
-                if written
-                    .iter()
-                    .any(|(action, table)| action == "PutItem" && table == "revocations")
-                {
-                    world.restart().await;
-                }
+                undo_writes(&mut world, &snapshot).await;
             }
         }
     }

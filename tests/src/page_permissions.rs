@@ -1,0 +1,186 @@
+//! Every page, with every role and kind of credential, against a table of who may do what.
+
+use std::collections::BTreeSet;
+
+use latchkey_shared::store::Table;
+
+use crate::{
+    permissions::{EVERYONE, Kind, Rule, callers_as, undo_writes},
+    support::*,
+};
+
+const SIGNED_IN: Rule = |_, kind| kind == Kind::Cookie;
+const ADMIN: Rule = |role, kind| role == Role::Admin && SIGNED_IN(role, kind);
+
+/// Each route has the status for a caller who is let in. Where that is an error, the route got as
+/// far as its token or the account's state.
+const TABLE: &[(Rule, &[(&str, u16)])] = &[
+    (
+        EVERYONE,
+        &[
+            ("GET /", 303),
+            ("POST /login", 303),
+            ("GET /login/code", 303),
+            ("POST /login/code", 401),
+            ("POST /logout", 303),
+            ("GET /sign-up", 200),
+            ("POST /sign-up", 200),
+            ("GET /sign-up/confirm", 401),
+            ("POST /sign-up/confirm", 401),
+            ("GET /reset", 200),
+            ("POST /reset", 200),
+            ("GET /reset/confirm", 401),
+            ("POST /reset/confirm", 401),
+            ("GET /app/setup", 303),
+            ("POST /app/setup", 303),
+            ("POST /app/login", 303),
+            ("POST /app/logout", 303),
+            ("GET /assets/style.css", 200),
+            ("GET /assets/logo.svg", 200),
+            ("GET /assets/form.js", 200),
+            ("GET /assets/passkey.js", 200),
+            ("GET /{*unknown}", 404),
+            ("POST /{*unknown}", 404),
+            ("PUT /{*unknown}", 404),
+            ("PATCH /{*unknown}", 404),
+            ("DELETE /{*unknown}", 404),
+        ],
+    ),
+    (|_, kind| kind == Kind::AppCookie, &[("GET /app/login", 200), ("GET /app/logout", 200)]),
+    (
+        SIGNED_IN,
+        &[
+            ("GET /login", 303),
+            ("GET /account", 200),
+            ("GET /account/password", 200),
+            ("POST /account/password", 303),
+            ("GET /account/revoke", 200),
+            ("POST /account/revoke", 303),
+            ("GET /account/api-keys/new", 200),
+            ("POST /account/api-keys/new", 200),
+            ("GET /account/api-keys/rotate", 200),
+            ("POST /account/api-keys/rotate", 200),
+            ("GET /account/passkeys/new", 200),
+            ("POST /account/passkeys/new", 403),
+            ("GET /account/passkeys/{id}", 200),
+            ("POST /account/passkeys/{id}", 303),
+            ("GET /account/totp", 200),
+            ("POST /account/totp", 303),
+            ("GET /account/totp/confirm", 303),
+            ("POST /account/totp/confirm", 303),
+            ("GET /account/totp/off", 200),
+            ("POST /account/totp/off", 303),
+            ("GET /account/recovery-codes", 200),
+            ("POST /account/recovery-codes", 409),
+            ("GET /account/verify", 200),
+            ("POST /account/verify", 409),
+            ("GET /verify", 200),
+            ("POST /verify", 401),
+            ("GET /authenticate/{token}", 200),
+            ("POST /authenticate/{token}", 200),
+        ],
+    ),
+    (
+        ADMIN,
+        &[
+            ("GET /admin", 200),
+            ("GET /admin/audit", 200),
+            ("GET /admin/new-user", 200),
+            ("POST /admin/new-user", 409),
+            ("GET /admin/users/{name}", 200),
+            ("GET /admin/users/{name}/edit", 200),
+            ("POST /admin/users/{name}/edit", 303),
+            ("GET /admin/users/{name}/revoke", 200),
+            ("POST /admin/users/{name}/revoke", 303),
+            ("GET /admin/users/{name}/suspend", 200),
+            ("POST /admin/users/{name}/suspend", 303),
+            ("GET /admin/users/{name}/resume", 200),
+            ("POST /admin/users/{name}/resume", 303),
+            ("GET /admin/users/{name}/reset-second-factor", 200),
+            ("POST /admin/users/{name}/reset-second-factor", 303),
+            ("GET /admin/users/{name}/delete", 200),
+            ("POST /admin/users/{name}/delete", 303),
+        ],
+    ),
+];
+
+#[tokio::test]
+async fn the_table_has_every_page() {
+    let world = World::new().await;
+    let pages = latchkey::site::apis().into_iter().find(|api| api.name == "pages").unwrap();
+    // A router tells its paths only in its debug form, and its methods only by answering.
+    let router = format!("{:?}", pages.into_router(world.app.clone()));
+    let paths = router.split('"').filter(|text| text.starts_with('/') && !text.contains("__axum"));
+    let mut routes = BTreeSet::new();
+    for path in paths {
+        for method in ["GET", "POST", "PUT", "PATCH", "DELETE"] {
+            if world.request(method, &path.replace(['{', '}'], "")).await.status != 405 {
+                routes.insert(format!("{method} {path}"));
+            }
+        }
+    }
+    let rows = TABLE.iter().flat_map(|(_, rows)| *rows);
+    let listed: BTreeSet<_> = rows.map(|&(route, _)| route.to_owned()).collect();
+    assert_eq!(routes.symmetric_difference(&listed).collect::<Vec<_>>(), Vec::<&String>::new());
+}
+
+fn is_turned_away(reply: &Reply) -> bool {
+    match reply.status {
+        200 => reply.text.contains("<h1>Sign in</h1>"),
+        303 => reply.header("location").unwrap().split('?').next().unwrap().ends_with("/login"),
+        403 => reply.text.contains("Your role does not allow this"),
+        _ => false,
+    }
+}
+
+async fn try_every_page_as(role: Role) {
+    let (mut world, callers) = callers_as(role).await;
+    let (_, session) = callers.iter().find(|(kind, _)| *kind == Kind::Cookie).unwrap();
+    passkey::Device::register(&world, session).await;
+    let passkey = world.get(passkey::PASSKEYS).with(session).await.str("/passkeys/0/id");
+    let key = world.post(KEYS, json!({ "name": "ci" })).with(session).await.str("/id");
+    let token = world.request_token().await;
+    let fields = json!({
+        "username": "ann", "current_password": PASSWORD, "password": NEW_PASSWORD, "email": BO,
+        "role": "user", "name": "ci", "session": "all", "key": key, "choice": "approve",
+    });
+    let snapshot = world.store.snapshot();
+    let guarded = [Table::Users, Table::Sessions, Table::ApiKeys, Table::RequestTokens];
+    let before = world.store.dump(&guarded);
+
+    for (rule, rows) in TABLE {
+        for (route, status) in *rows {
+            let (method, path) = route.split_once(' ').unwrap();
+            let path = path.replace("{name}", "ann").replace("{id}", &passkey);
+            let path = path.replace("{token}", &token).replace("{*unknown}", "nowhere");
+            let path = format!("{path}?session=all&key={key}");
+            for (kind, credential) in &callers {
+                world.store.take_calls();
+                let reply = world.request(method, &path).with(credential).form(&fields).await;
+                let case = format!("{route} as {role} with {kind:?}: {reply:?}");
+                let (is_let_in, is_public) = (rule(role, *kind), rule(role, Kind::Nothing));
+                assert!(!is_let_in || reply.status == *status, "{case}");
+                assert!(is_public || is_let_in != is_turned_away(&reply), "{case}");
+                if !is_let_in || method == "GET" {
+                    assert!(world.store.dump(&guarded) == before, "something changed: {case}");
+                }
+                undo_writes(&mut world, &snapshot).await;
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn as_admin() {
+    try_every_page_as(Role::Admin).await;
+}
+
+#[tokio::test]
+async fn as_user() {
+    try_every_page_as(Role::User).await;
+}
+
+#[tokio::test]
+async fn as_readonly() {
+    try_every_page_as(Role::Readonly).await;
+}
