@@ -38,4 +38,5 @@ mod self_service;
 mod signing_keys;
 mod support;
 mod template;
+mod thaw;
 mod transfer;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use aws_sdk_dynamodb::error::{ProvideErrorMetadata, SdkError};
 
-use crate::{Error, Result, crypto, error::chain};
+use crate::{Error, Result, crypto, error::chain, outbound};
 
 const ATTEMPTS_WHEN_BROKEN: u32 = 3;
 const ATTEMPTS_WHEN_BUSY: u32 = 8;
@@ -28,6 +28,10 @@ impl Retry {
         E: ProvideErrorMetadata + std::error::Error + 'static,
     {
         let cause = chain(&error);
+        if matches!(error, SdkError::TimeoutError(_)) {
+            // A connection that was dropped on the way gives no error, and nor would the next.
+            outbound::retire_connections();
+        }
         match error.code() {
             Some(
                 "ProvisionedThroughputExceededException"

@@ -12,7 +12,7 @@ use tokio::{
     process::{Child, Command},
 };
 
-use super::{Client, repository};
+use super::{Client, PASSWORD, repository};
 
 /// Cargo builds only a package's own binaries for its tests, so the others are built here.
 static BINARIES: LazyLock<PathBuf> = LazyLock::new(|| {
@@ -96,6 +96,19 @@ impl Laptop {
     pub fn set(mut self, name: &str, value: &str) -> Self {
         self.variables.push((name.to_owned(), value.to_owned()));
         self
+    }
+
+    /// Has every AWS service at `endpoint`.
+    pub fn with_aws(self, endpoint: &str) -> Self {
+        self.set("AWS_ENDPOINT_URL", endpoint)
+            .set("AWS_REGION", "us-east-1")
+            .set("AWS_ACCESS_KEY_ID", "dummy")
+            .set("AWS_SECRET_ACCESS_KEY", "dummy")
+    }
+
+    pub async fn create_user(&self, arguments: &str) -> Finished {
+        let line = format!("user create {arguments} --password-stdin --json");
+        self.run_with_input(&line, &format!("{PASSWORD}\r\n")).await
     }
 
     pub fn path(&self) -> &Path {
