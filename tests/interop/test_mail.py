@@ -1,8 +1,8 @@
-"""Mail through SES and into the data folder. The browser tests use SMTP."""
+"""Mail through SES, a real SMTP server, and into the data folder."""
 
 import boto3
 import requests
-from mailbox_server import link_in
+from mailbox_server import Mailbox, link_in
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.ses import ses_backends
 from programs import DUMMY_AWS, PASSWORD
@@ -41,3 +41,24 @@ def test_ses_sends_from_a_verified_address(laptop, moto):
     sent = ses_backends[DEFAULT_ACCOUNT_ID]["us-east-1"].sent_messages[-1]
     assert "bo@example.com" in sent.destinations
     assert finishes(url, link_in(sent.raw_data.encode()))
+
+
+class Choosy(Mailbox):
+    refusal = None
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if not self.refusal:
+            envelope.rcpt_tos.append(address)
+        return self.refusal or "250 OK"
+
+
+def test_a_recipient_refused_for_good_gets_the_usual_reply(laptop):
+    mailbox = laptop.enter_context(Choosy())
+    laptop.env |= {"LATCHKEY_SIGN_UP": "true", "LATCHKEY_MAIL_FROM": "hello@example.com"}
+    laptop.env["LATCHKEY_SMTP_URL"] = mailbox.url
+    url = laptop.serve()["url"]
+    for refusal, status in [("550 No such user", 200), ("451 Try later", 503), (None, 200)]:
+        mailbox.refusal = refusal
+        assert not mailbox.links
+        assert ask(url) == status
+    assert finishes(url, mailbox.links["bo@example.com"])

@@ -17,6 +17,7 @@ mod guesses;
 mod lambda;
 mod leaks;
 mod limits;
+mod mail_delivery;
 mod mailed_links;
 mod model;
 mod multi_auth;

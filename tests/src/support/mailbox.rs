@@ -23,6 +23,7 @@ impl Mail {
 pub struct Mailbox {
     pub url: String,
     mails: Arc<Mutex<Vec<Mail>>>,
+    refusal: Arc<Mutex<Option<(&'static str, String)>>>,
 }
 
 impl Mailbox {
@@ -31,6 +32,7 @@ impl Mailbox {
         let mailbox = Self {
             url: format!("smtp://{}", listener.local_addr().unwrap()),
             mails: Arc::default(),
+            refusal: Arc::default(),
         };
         let receiver = mailbox.clone();
         tokio::spawn(async move {
@@ -49,12 +51,25 @@ impl Mailbox {
         self.all().pop().unwrap()
     }
 
+    /// From now on, gives `reply` to this command. `.` is the end of a message.
+    pub fn refuse(&self, command: &'static str, reply: &str) {
+        *self.refusal.lock().unwrap() = Some((command, format!("{reply}\r\n")));
+    }
+
+    fn refusal_of(&self, line: &str) -> Option<String> {
+        let (command, reply) = self.refusal.lock().unwrap().clone()?;
+        line.starts_with(command).then_some(reply)
+    }
+
     async fn receive(self, stream: TcpStream) -> std::io::Result<()> {
         let (reader, mut writer) = stream.into_split();
         let (mut lines, mut mail) = (BufReader::new(reader).lines(), Mail::default());
         writer.write_all(b"220 ready\r\n").await?;
         while let Some(line) = lines.next_line().await? {
-            if let Some(to) = line.strip_prefix("RCPT TO:") {
+            let mut reply = self.refusal_of(&line);
+            if line.starts_with("EHLO") {
+                writer.write_all(b"250-hello\r\n250-AUTH PLAIN\r\n").await?;
+            } else if let Some(to) = line.strip_prefix("RCPT TO:") {
                 mail.to = to.trim_matches(['<', '>']).to_owned();
             } else if line == "DATA" {
                 writer.write_all(b"354 go on\r\n").await?;
@@ -62,9 +77,12 @@ impl Mailbox {
                     mail.text += &format!("{line}\n");
                 }
                 mail.text = mail.text.replace("=\n", "").replace("=3D", "=");
-                self.mails.lock().unwrap().push(mail.clone());
+                reply = self.refusal_of(".");
+                if reply.is_none() {
+                    self.mails.lock().unwrap().push(mail.clone());
+                }
             }
-            writer.write_all(b"250 ok\r\n").await?;
+            writer.write_all(reply.as_deref().unwrap_or("250 ok\r\n").as_bytes()).await?;
         }
         Ok(())
     }
