@@ -1,9 +1,12 @@
 //! The one source of time, and the ways it is written.
 
 use std::{
+    ops::RangeInclusive,
     sync::Arc,
     time::{SystemTime, UNIX_EPOCH},
 };
+
+use crate::settings::values;
 
 pub const MINUTE: u64 = 60;
 pub const HOUR: u64 = 60 * MINUTE;
@@ -59,4 +62,22 @@ pub fn parse_loosely(text: &str) -> Option<u64> {
         .map(|count| if count > u32::MAX.into() { count / 1000 } else { count });
     let in_utc = || parse_rfc3339(&format!("{}Z", text.parse::<jiff::civil::DateTime>().ok()?));
     unix.or_else(|| parse_rfc3339(text)).or_else(in_utc)
+}
+
+/// The seconds that a person means by a date, a time, or an age such as `24h`. A date is that whole
+/// day, and without a zone it is UTC. The error completes the sentence "NAME …".
+pub fn parse_span(text: &str, now: u64) -> Result<RangeInclusive<u64>, &'static str> {
+    let text = text.trim().trim_end_matches(" UTC");
+    let in_utc = || {
+        let time: jiff::civil::DateTime = text.parse().ok()?;
+        let start = time.duration_since(jiff::civil::date(1970, 1, 1).into()).as_secs();
+        let start = u64::try_from(start).unwrap_or(0);
+        let is_date = !text.contains(['T', 't', ' ']);
+        Some(start..=if is_date { start + DAY - 1 } else { start })
+    };
+    let ago = || Some(now.saturating_sub(values::seconds(text).ok()?));
+    let moment = parse_rfc3339(text).or_else(ago);
+    moment.map(|moment| moment..=moment).or_else(in_utc).ok_or(
+        "must be a date such as 2026-01-31, a time such as 2026-03-03T12:00:00Z, or an age such as 24h",
+    )
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     App, Error, Result,
-    clock::DAY,
+    clock::{DAY, HOUR, MINUTE},
     settings::values,
     store::{Key, Record, Table, Write},
 };
@@ -45,7 +45,11 @@ impl FromStr for Rate {
 
 impl fmt::Display for Rate {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}/{}s", self.requests, self.seconds)
+        let (length, unit) = [(DAY, 'd'), (HOUR, 'h'), (MINUTE, 'm')]
+            .into_iter()
+            .find(|&(length, _)| self.seconds.is_multiple_of(length))
+            .unwrap_or((1, 's'));
+        write!(f, "{}/{}{unit}", self.requests, self.seconds / length)
     }
 }
 

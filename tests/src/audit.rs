@@ -74,3 +74,27 @@ async fn events_are_spread_over_partitions_and_kept_for_the_set_period() {
     world.advance(HOUR);
     assert_eq!(world.get(AUDIT).with(&root).await["events"], json!([]));
 }
+
+#[tokio::test]
+async fn a_period_is_given_by_dates_times_or_ages() {
+    let world = World::new().await;
+    world.advance(13 * HOUR - 1);
+    world.set_suspended("ann", true).await;
+    world.advance(1);
+    world.set_suspended("ann", false).await;
+    let root = world.admin().await;
+    for (query, count) in [
+        ("until=2026-03-02", 0),
+        ("since=2026-03-03&until=2026-03-03", 2),
+        ("since=2026-03-04", 1),
+        ("since=1900-01-01&until=9999-12-31", 3),
+        ("until=2026-03-03T23:59:58", 1),
+        ("until=2026-03-03+23:59:59+UTC", 2),
+        ("until=2026-03-04T00:59:58%2B01:00", 1),
+        ("since=1h", 2),
+    ] {
+        let reply = world.get(&format!("{AUDIT}?user=ann&{query}")).with(&root).await.ok();
+        assert_eq!(reply["events"].as_array().unwrap().len(), count, "{query}");
+    }
+    world.get(&format!("{AUDIT}?until=2026-02-30")).with(&root).await.is(400);
+}

@@ -54,7 +54,7 @@ async fn a_key_has_scopes_an_expiry_and_a_last_use() {
     let created = world.post(KEYS, new).with(&session).await.ok();
     assert_eq!(
         (&created["rate_limit"], &created["last_used_at"]),
-        (&json!("100/60s"), &Value::Null)
+        (&json!("100/1m"), &Value::Null)
     );
     let key = api_key(&created.str("/api_key"));
 

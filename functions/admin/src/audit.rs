@@ -21,9 +21,9 @@ struct Selection {
     /// Only events about this user, who may have been deleted.
     #[serde(alias = "username")]
     user: Option<String>,
-    #[param(format = DateTime)]
+    /// A time such as `2026-03-03T12:00:00Z`, a date in UTC, or an age such as `24h`.
     since: Option<String>,
-    #[param(format = DateTime)]
+    /// In the same forms. A date includes that whole day.
     until: Option<String>,
 }
 
@@ -34,12 +34,6 @@ struct AuditReply {
     page: AuditPage,
 }
 
-fn time(field: &'static str, text: Option<String>) -> Result<Option<u64>> {
-    let malformed =
-        || Error::invalid(field, format!("`{field}` must be a time such as 2026-03-03T12:00:00Z"));
-    text.map(|text| clock::parse_rfc3339(&text).ok_or_else(malformed)).transpose()
-}
-
 /// The audit trail, newest first.
 #[utoipa::path(get, path = "/api/v1/admin/audit", params(Selection, Paging), responses((status = OK, body = AuditReply)))]
 async fn list_events(
@@ -47,10 +41,14 @@ async fn list_events(
     QueryParams(selection): QueryParams<Selection>,
     QueryParams(paging): QueryParams<Paging>,
 ) -> Result<Json<AuditReply>> {
+    let span = |field, text: Option<String>| {
+        let span = text.map(|text| clock::parse_span(&text, admin.app.now())).transpose();
+        span.map_err(|problem| Error::invalid(field, format!("`{field}` {problem}")))
+    };
     let filter = Filter {
         user: selection.user,
-        since: time("since", selection.since)?,
-        until: time("until", selection.until)?,
+        since: span("since", selection.since)?.map(|span| *span.start()),
+        until: span("until", selection.until)?.map(|span| *span.end()),
     };
     let page = audit::list(&admin.app, &filter, paging.cursor.as_deref(), paging.limit()?).await?;
     Ok(Json(AuditReply { success: true, page }))
