@@ -12,10 +12,36 @@ use latchkey_shared::{SecretString, crypto};
 pub const DEFAULT: &str = ".latchkey";
 pub const DEMO_DEFAULT: &str = ".latchkey-demo";
 
+const DATABASE: &str = "latchkey.db";
+const SECRET: &str = "secret";
+
 pub struct DataFolder(pub PathBuf);
 
 impl DataFolder {
-    pub fn create(&self) -> Result<()> {
+    pub fn has_database(&self) -> bool {
+        self.0.join(DATABASE).exists()
+    }
+
+    pub fn has_secret(&self) -> bool {
+        self.0.join(SECRET).exists()
+    }
+
+    /// In full, for someone who may be in another folder than they think.
+    pub fn location(&self) -> String {
+        std::path::absolute(&self.0).as_ref().unwrap_or(&self.0).display().to_string()
+    }
+
+    /// Keeps other commands from opening the store until the result is dropped: the embedded store
+    /// fails when two set up one file at once.
+    pub fn lock(&self) -> Result<Option<fs::File>> {
+        self.create()?;
+        // Not the database: closing a second handle to it would release SQLite's own locks.
+        let path = if cfg!(unix) { self.0.clone() } else { self.file_or("lock", "")? };
+        // A file system without locks still serves one command at a time.
+        Ok(fs::File::open(path).and_then(|file| file.lock().map(|()| file)).ok())
+    }
+
+    fn create(&self) -> Result<()> {
         if self.0.is_dir() {
             return Ok(());
         }
@@ -25,14 +51,14 @@ impl DataFolder {
 
     /// The store's file, readable by its owner only. SQLite gives its journals the same mode.
     pub fn database(&self) -> Result<PathBuf> {
-        self.file_or("latchkey.db", "")
+        self.file_or(DATABASE, "")
     }
 
     /// The stored root secret, generated on first use.
     pub fn secret(&self, is_demo: bool) -> Result<SecretString> {
         let initial =
             if is_demo { crypto::DEMO_SECRET.to_owned() } else { crypto::random_hex::<32>() };
-        let file = self.file_or("secret", &initial)?;
+        let file = self.file_or(SECRET, &initial)?;
         let text =
             fs::read_to_string(&file).with_context(|| format!("cannot read {}", file.display()))?;
         Ok(text.trim().into())

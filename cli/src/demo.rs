@@ -1,15 +1,22 @@
-//! The demo's well-known accounts.
+//! The demo's well-known accounts, and keeping them apart from real ones.
 
 use anyhow::{Context, Result, bail};
 use latchkey_shared::{
-    App, Error, Uuid, api_keys,
+    App, Error, Uuid, api_keys, app_password,
     settings::{Variables, values},
     users::{self, DEMO_ADMIN_ID, DEMO_ID, NewUser, Role},
 };
 
+use crate::target::SECRET_MARK;
+
+/// Set on a store that the demo took while it was empty.
+const ENTERED_MARK: &str = "demo";
+/// Set once such a store has been served without `--demo`.
+const LEFT_MARK: &str = "no-longer-demo";
+
 const ACCOUNTS: [(&str, Uuid, Role); 2] =
     [("admin", DEMO_ADMIN_ID, Role::Admin), ("demo", DEMO_ID, Role::User)];
-const KEY_SETTING: &str = "MOMENTRY_DEMO_API_KEY";
+pub const KEY_SETTING: &str = "MOMENTRY_DEMO_API_KEY";
 const DEFAULT_KEY: &str = "muser_demo_key_32chars_abcdef1234567890";
 
 /// Creates the accounts where their names are free, and renews the demo key.
@@ -40,5 +47,37 @@ pub async fn refuse_leftovers(app: &App) -> Result<()> {
             );
         }
     }
+    if app.store.mark(ENTERED_MARK).await?.is_some() {
+        app.store.claim_mark(LEFT_MARK, "true").await?;
+    }
     Ok(())
+}
+
+/// Notes that the accounts made from now on are the demo's, whatever its root secret.
+pub async fn mark(app: &App) -> Result<()> {
+    app.store.claim_mark(ENTERED_MARK, "true").await?;
+    Ok(())
+}
+
+/// Whether the store holds a user or an application password, and is not the demo's. It only reads.
+/// `app` has the demo's root secret.
+pub async fn has_real_accounts(app: &App, is_demos_own_folder: bool) -> Result<bool> {
+    if !app.store.exists().await?
+        || (users::list(app, None, None, 1).await?.users.is_empty()
+            && !app_password::is_set_up(app).await?)
+    {
+        return Ok(false);
+    }
+    for (_, id, _) in ACCOUNTS {
+        if users::get(app, id).await?.is_some() {
+            return Ok(false);
+        }
+    }
+    let has_demo_secret = match app.store.mark(SECRET_MARK).await? {
+        Some(fingerprint) => fingerprint == app.secret_fingerprint(),
+        None => is_demos_own_folder,
+    };
+    let is_marked =
+        app.store.mark(ENTERED_MARK).await?.is_some() && app.store.mark(LEFT_MARK).await?.is_none();
+    Ok(!has_demo_secret && !is_marked)
 }

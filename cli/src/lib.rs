@@ -10,6 +10,7 @@ mod server;
 pub mod site;
 mod stack;
 mod target;
+mod unheeded;
 pub mod user_files;
 
 pub use commands::main;

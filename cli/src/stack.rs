@@ -11,6 +11,8 @@ pub struct Stack {
     pub aws: SdkConfig,
     /// The settings that the stack's functions have.
     pub variables: HashMap<String, String>,
+    /// Apart, since only `serve` needs them, and bad ones must not keep an operator out.
+    pub route_rules: Option<String>,
 }
 
 impl Stack {
@@ -53,6 +55,10 @@ impl Stack {
         );
         let variables =
             pairs.into_iter().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
-        Ok(Self { aws, variables })
+        let mut parameters = reply.stacks().iter().flat_map(|stack| stack.parameters());
+        let route_rules = parameters
+            .find(|parameter| parameter.parameter_key() == Some("RouteRules"))
+            .and_then(|parameter| Some(parameter.parameter_value()?.trim().to_owned()));
+        Ok(Self { aws, variables, route_rules })
     }
 }

@@ -14,9 +14,14 @@ use url::Url;
 
 use crate::{
     data_folder::{self, DataFolder},
+    demo,
     embedded::Embedded,
     stack::Stack,
+    unheeded,
 };
+
+/// The mark that holds the root secret's fingerprint.
+pub const SECRET_MARK: &str = "root-secret";
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Store")]
@@ -42,6 +47,36 @@ pub enum Secret {
     Unused,
 }
 
+/// What a command does with the store, and so what happens where there is none.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Makes one.
+    Serve,
+    /// Makes one.
+    Add,
+    /// Fails.
+    UseExisting,
+    /// Goes on with an empty one in memory.
+    Try,
+}
+
+impl Purpose {
+    fn makes_a_store(self) -> bool {
+        matches!(self, Self::Serve | Self::Add)
+    }
+}
+
+#[derive(Debug)]
+pub struct NoStore(String);
+
+impl std::fmt::Display for NoStore {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for NoStore {}
+
 pub struct Opened {
     pub app: App,
     pub embedded: Option<Embedded>,
@@ -54,14 +89,8 @@ impl Target {
         DataFolder(self.data.clone().unwrap_or_else(|| default.into()))
     }
 
-    pub async fn app(&self, need: Secret) -> Result<App> {
-        let is_default =
-            self.data.is_none() && self.dynamodb_endpoint.is_none() && self.stack.is_none();
-        if is_default && !self.folder().0.exists() && Path::new(data_folder::DEMO_DEFAULT).exists()
-        {
-            eprintln!("Using a new store in {}. For the demo's, add --demo.", data_folder::DEFAULT);
-        }
-        Ok(self.open(need, |_| {}).await?.app)
+    pub async fn app(&self, purpose: Purpose, need: Secret) -> Result<App> {
+        Ok(self.open(purpose, need, |_| {}).await?.app)
     }
 
     /// The flag that makes another command use the same store.
@@ -73,39 +102,123 @@ impl Target {
         }
     }
 
-    pub async fn open(&self, need: Secret, adjust: impl FnOnce(&mut Settings)) -> Result<Opened> {
+    pub async fn open(
+        &self,
+        purpose: Purpose,
+        need: Secret,
+        adjust: impl FnOnce(&mut Settings),
+    ) -> Result<Opened> {
         if let Some(name) = &self.stack {
             // clap misses the conflict when the flags stand on both sides of a subcommand.
             ensure!(
                 !self.demo && self.data.is_none() && self.dynamodb_endpoint.is_none(),
                 "--stack goes with no other store flag"
             );
-            return open_stack(name, need, adjust).await;
+            return open_stack(name, purpose, need, adjust).await;
         }
         let mut settings = Settings::read(Variables::PROCESS)?;
+        unheeded::beside_local_store(purpose == Purpose::Serve, self.demo)?;
         adjust(&mut settings);
-        let from_environment = settings.dynamodb_endpoint.take().filter(|_| self.data.is_none());
-        settings.dynamodb_endpoint = self.dynamodb_endpoint.clone().or(from_environment);
-        let (config, embedded) = match &settings.dynamodb_endpoint {
-            Some(endpoint) => (self.endpoint_config(endpoint)?, None),
-            None => {
-                let embedded = Embedded::open(&self.folder().database()?)?;
-                (embedded.sdk_config(), Some(embedded))
+        settings.dynamodb_endpoint = self.endpoint(settings.dynamodb_endpoint.take());
+        let folder = self.folder();
+        let (config, embedded, _lock) = match &settings.dynamodb_endpoint {
+            Some(endpoint) => (self.endpoint_config(endpoint)?, None, None),
+            None if purpose.makes_a_store() || folder.has_database() => {
+                let lock = folder.lock()?;
+                let embedded = Embedded::open(&folder.database()?)?;
+                (embedded.sdk_config(), Some(embedded), lock)
             }
+            None => return self.without_store(purpose, settings).await,
         };
+        if self.demo {
+            self.refuse_real_accounts(&settings, &config).await?;
+        }
+        let store = &instance(settings.clone(), &config, &unused_secret())?.store;
+        let is_new = !store.exists().await?;
+        if is_new && !purpose.makes_a_store() {
+            return self.without_store(purpose, settings).await;
+        }
+        store.create_missing_tables().await?;
+        if is_new {
+            eprintln!("Made a new store {}.{}", self.place(&settings), self.demo_hint());
+        }
         let secret = match (need, &settings.secret) {
-            (Secret::Unused, _) => unused_secret(),
             (Secret::Needed, Some(secret)) => secret.clone(),
-            (Secret::Needed, None) => self.folder().secret(self.demo)?,
+            (Secret::Needed, None) if purpose.makes_a_store() || folder.has_secret() => {
+                folder.secret(self.demo)?
+            }
+            _ => unused_secret(),
         };
         let app = instance(settings, &config, &secret)?;
-        app.store.create_missing_tables().await?;
-        ensure!(
-            need == Secret::Unused
-                || app.store.claim_mark("root-secret", &app.secret_fingerprint()).await?,
-            "this store was written under another root secret: set LATCHKEY_SECRET to it, or name its folder with --data"
-        );
+        if need == Secret::Needed {
+            require_same_secret(&app, purpose).await?;
+        }
+        if self.demo && purpose.makes_a_store() {
+            demo::mark(&app).await?;
+        }
         Ok(Opened { app, embedded, has_demo_secret: crypto::is_demo_secret(&secret) })
+    }
+
+    /// A flag wins over the variable.
+    fn endpoint(&self, from_environment: Option<Url>) -> Option<Url> {
+        let unless_folder = from_environment.clone().filter(|_| self.data.is_none());
+        let endpoint = self.dynamodb_endpoint.clone().or(unless_folder);
+        if endpoint != from_environment {
+            unheeded::warn(
+                "LATCHKEY_DYNAMODB_ENDPOINT",
+                &format!("{} names the store", self.flag()),
+            );
+        }
+        endpoint
+    }
+
+    fn place(&self, settings: &Settings) -> String {
+        let place = match &settings.dynamodb_endpoint {
+            Some(url) => format!("at {}", url.origin().ascii_serialization()),
+            None => format!("in {}", self.folder().location()),
+        };
+        format!("{place} (tables {}-*)", settings.table_prefix)
+    }
+
+    fn demo_hint(&self) -> &'static str {
+        let is_default = !self.demo && self.data.is_none() && self.dynamodb_endpoint.is_none();
+        if is_default && Path::new(data_folder::DEMO_DEFAULT).exists() {
+            " For the demo's, add --demo."
+        } else {
+            ""
+        }
+    }
+
+    async fn without_store(&self, purpose: Purpose, mut settings: Settings) -> Result<Opened> {
+        let missing = format!("no store {}.{}", self.place(&settings), self.demo_hint());
+        ensure!(purpose == Purpose::Try, NoStore(format!("there is {missing}")));
+        eprintln!("There is {missing}");
+        settings.dynamodb_endpoint = None;
+        let secret = settings.secret.clone().unwrap_or_else(unused_secret);
+        let app = instance(settings, &Embedded::in_memory()?.sdk_config(), &secret)?;
+        app.store.create_missing_tables().await?;
+        Ok(Opened { app, embedded: None, has_demo_secret: false })
+    }
+
+    async fn refuse_real_accounts(&self, settings: &Settings, config: &SdkConfig) -> Result<()> {
+        let mut stores = vec![(settings.clone(), config.clone())];
+        // Beside an endpoint, the folder would still get the demo's public secret.
+        if settings.dynamodb_endpoint.is_some() && self.folder().has_database() {
+            let mut settings = settings.clone();
+            settings.dynamodb_endpoint = None;
+            let _lock = self.folder().lock()?;
+            stores.push((settings, Embedded::open(&self.folder().database()?)?.sdk_config()));
+        }
+        for (settings, config) in stores {
+            let is_demos_own_folder = settings.dynamodb_endpoint.is_none() && self.data.is_none();
+            let app = instance(settings, &config, &crypto::DEMO_SECRET.into())?;
+            ensure!(
+                !demo::has_real_accounts(&app, is_demos_own_folder).await?,
+                "the store {} holds real accounts, and the demo's passwords are public: leave out --demo, or give the demo a store of its own",
+                self.place(&app.settings)
+            );
+        }
+        Ok(())
     }
 
     fn endpoint_config(&self, endpoint: &Url) -> Result<SdkConfig> {
@@ -120,10 +233,15 @@ impl Target {
 /// Local variables are ignored, so that a laptop's secret or endpoint cannot leak into a stack's data.
 async fn open_stack(
     name: &str,
+    purpose: Purpose,
     need: Secret,
     adjust: impl FnOnce(&mut Settings),
 ) -> Result<Opened> {
-    let stack = Stack::describe(name).await?;
+    let mut stack = Stack::describe(name).await?;
+    if let Some(rules) = stack.route_rules.take().filter(|_| purpose == Purpose::Serve) {
+        stack.variables.insert(unheeded::ROUTE_RULES.to_owned(), rules);
+    }
+    unheeded::beside_stack(purpose == Purpose::Serve, &stack)?;
     let lookup = |name: &str| stack.variables.get(name).cloned();
     let mut settings = aws::settings_with_secret(&stack.aws, Variables(&lookup)).await?;
     adjust(&mut settings);
@@ -138,6 +256,21 @@ async fn open_stack(
         embedded: None,
         has_demo_secret: false,
     })
+}
+
+/// The first command that may write under a root secret fixes it.
+async fn require_same_secret(app: &App, purpose: Purpose) -> Result<()> {
+    let fingerprint = app.secret_fingerprint();
+    let is_same = if purpose.makes_a_store() {
+        app.store.claim_mark(SECRET_MARK, &fingerprint).await?
+    } else {
+        app.store.mark(SECRET_MARK).await?.is_none_or(|mark| mark == fingerprint)
+    };
+    ensure!(
+        is_same,
+        "this store was written under another root secret: set LATCHKEY_SECRET to it, or name its folder with --data"
+    );
+    Ok(())
 }
 
 fn unused_secret() -> SecretString {

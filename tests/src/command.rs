@@ -1,17 +1,14 @@
 //! The `latchkey` command, run as a user runs it.
 
+use axum::Router;
+use latchkey_shared::{clock::parse_rfc3339, rate_limit::Rate};
+
 use crate::support::{process::Laptop, *};
 
 const DEMO_KEY: &str = "muser_demo_key_32chars_abcdef1234567890";
 
 async fn create_user(laptop: &Laptop, arguments: &str) -> Value {
-    laptop
-        .run_with_input(
-            &format!("user create {arguments} --password-stdin --json"),
-            &format!("{PASSWORD}\r\n"),
-        )
-        .await
-        .json()
+    laptop.create_user(arguments).await.json()
 }
 
 #[tokio::test]
@@ -180,4 +177,169 @@ async fn the_command_administers_what_the_api_does() {
             .any(|event| event["action"] == "user.deleted" && event["via"] == "command")
     );
     assert!(laptop.run("completions bash").await.ok().stdout.contains("reset-second-factor"));
+}
+
+#[tokio::test]
+async fn a_lifetime_is_whole_days_however_it_is_written() {
+    let laptop = Laptop::new();
+    create_user(&laptop, "ann --role admin").await;
+    for ttl in ["30", "30d", "720h", "29d24h"] {
+        let key = laptop.run(&format!("api-key create ci --ttl {ttl} --json")).await.json();
+        let time = |field: &str| parse_rfc3339(key[field].as_str().unwrap()).unwrap();
+        assert_eq!(time("expires_at") - time("created_at"), 30 * DAY);
+    }
+    for ttl in ["12h", "1.5d", "1.5", "1d1ms", "0d", "4000d", "soon"] {
+        laptop.run(&format!("api-key create ci --ttl {ttl}")).await.fails(2, "whole days");
+    }
+}
+
+#[test]
+fn a_rate_is_written_in_its_largest_unit_and_reads_back() {
+    for text in ["10000/30d", "5/1d", "5/36h", "1000/1h", "5/90m", "100/1m", "5/90s", "40/10s"] {
+        assert_eq!(text.parse::<Rate>().unwrap().to_string(), text);
+    }
+    for seconds in (1..=2 * HOUR).chain((HOUR..=31 * DAY).step_by(1800)) {
+        let rate = Rate::new(7, seconds);
+        assert_eq!(rate.to_string().parse(), Ok(rate));
+    }
+}
+
+#[tokio::test]
+async fn an_owner_is_named_with_or_without_the_flag() {
+    let laptop = Laptop::new();
+    create_user(&laptop, "root --role admin").await;
+    let ann = create_user(&laptop, "ann").await;
+    assert!(laptop.run("user list").await.ok().stdout.contains(ann["id"].as_str().unwrap()));
+    let id_from =
+        async |line: &str| laptop.run(line).await.json()["id"].as_str().unwrap().to_owned();
+    let count = async |line: &str| laptop.run(line).await.json().as_array().unwrap().len();
+    for owner in ["ann", "--user ann"] {
+        let id = id_from("api-key create ci --user ann --rate-limit 10000/30d --json").await;
+        assert!(
+            laptop.run(&format!("api-key list {owner}")).await.ok().stdout.contains("10000/30d")
+        );
+        let id = id_from(&format!("api-key rotate {owner} {id} --json")).await;
+        laptop.run(&format!("api-key revoke {owner} {id}")).await.ok();
+        assert_eq!(count("api-key list ann --json").await, 1);
+        laptop.run(&format!("api-key revoke {owner} --all")).await.ok();
+        assert_eq!(count("api-key list ann --json").await, 0);
+        let events = laptop.run(&format!("audit {owner} --json")).await.json();
+        assert_eq!(events[0]["username"], "ann");
+        assert_eq!(events.as_array().unwrap().len() + 1, count("audit --json").await);
+    }
+    for line in [
+        "list ann --user root",
+        "revoke --all",
+        "revoke 1 --all --user ann",
+        "rotate ann 1 --user root",
+    ] {
+        laptop.run(&format!("api-key {line}")).await.fails(2, "error");
+    }
+}
+
+#[tokio::test]
+async fn a_date_in_the_audit_is_that_whole_day() {
+    let laptop = Laptop::new();
+    create_user(&laptop, "ann").await;
+    let events = laptop.run("audit --since 2020-01-31 --json").await.json();
+    let day = &events[0]["time"].as_str().unwrap()[..10];
+    assert_eq!(
+        laptop.run(&format!("audit --since {day} --until {day} --json")).await.json(),
+        events
+    );
+    assert_eq!(laptop.run("audit --until 2020-01-31 --json").await.json(), json!([]));
+    laptop.run("audit --since 2026-02-30").await.fails(2, "a date such as");
+}
+
+#[tokio::test]
+async fn an_address_is_removed_only_on_purpose() {
+    let laptop = Laptop::new();
+    create_user(&laptop, "ann --email ann@example.com").await;
+    laptop.run("user set-email ann").await.fails(2, "required");
+    laptop.run("user set-email ann ").await.fails(2, "--remove");
+    laptop.run("user set-email ann bo@example.com --remove").await.fails(2, "cannot be used");
+}
+
+#[tokio::test]
+async fn every_command_and_argument_has_help() {
+    let laptop = Laptop::new();
+    let (mut commands, mut seen) = (vec![String::new()], 0);
+    while let Some(command) = commands.pop() {
+        seen += 1;
+        let help = laptop.run(&format!("{command}-h")).await.ok().stdout;
+        // Help that stands below its argument is indented by ten.
+        let help = help.replace("\n          ", "  ");
+        for section in help.split("\n\n") {
+            let Some((heading, entries)) = section.split_once(":\n") else { continue };
+            for entry in entries.lines() {
+                let (name, text) = entry.trim().split_once("  ").unwrap_or((entry, ""));
+                assert!(
+                    text.trim().starts_with(char::is_alphabetic),
+                    "{command}{name} has no help"
+                );
+                if heading == "Commands" && name != "help" {
+                    commands.push(format!("{command}{name} "));
+                }
+            }
+        }
+    }
+    assert!(seen > 30, "{seen}");
+}
+
+#[tokio::test]
+async fn a_variable_without_effect_is_named() {
+    for (name, value) in [
+        ("LATCHKEY_SECRET_ARN", "root"),
+        ("LATCHKEY_DYNAMODB_ENDPOINT", "http://127.0.0.1:1"),
+        ("MOMENTRY_DEMO_API_KEY", "my-own-demo-key"),
+    ] {
+        let laptop = Laptop::new().set(name, value);
+        laptop.serve(" --data here").await;
+        assert!(laptop.log().contains(&format!("{name} has no effect")), "{}", laptop.log());
+    }
+    let name = "LATCHKEY_SETTINGS_SECRET_ARN";
+    let laptop = Laptop::new().set(name, "settings");
+    laptop.run("serve --port 0").await.fails(1, name);
+    assert!(laptop.create_user("ann").await.ok().stderr.contains(name));
+}
+
+/// CloudFormation and Secrets Manager, for a stack with these route rules.
+async fn stack(rules: &'static str) -> String {
+    let answer = async move |request: String| {
+        if !request.contains("DescribeStacks") {
+            return json!({ "SecretString": world::SECRET }).to_string();
+        }
+        let outputs = ["TablePrefix", "SecretArn"].map(|key| {
+            format!("<member><OutputKey>{key}</OutputKey><OutputValue>auth</OutputValue></member>")
+        });
+        format!(
+            "<DescribeStacksResponse><DescribeStacksResult><Stacks><member><Outputs>{}</Outputs>\
+             <Parameters><member><ParameterKey>RouteRules</ParameterKey><ParameterValue>{rules}</ParameterValue></member></Parameters>\
+             </member></Stacks></DescribeStacksResult></DescribeStacksResponse>",
+            outputs.concat()
+        )
+    };
+    listen(Router::new().fallback(answer)).await
+}
+
+#[tokio::test]
+async fn a_stack_takes_no_local_setting_and_says_so() {
+    let rules = "/admin/* role=admin";
+    let aws = stack(rules).await;
+    let laptop = || {
+        Laptop::new().with_aws(&aws).set("JWT_SECRET", world::SECRET).set("LATCHKEY_SIGN_UP", "")
+    };
+    let warnings = laptop().run("setup-token --stack auth").await.ok().stderr;
+    assert_eq!(
+        warnings,
+        "warning: JWT_SECRET has no effect: with --stack, settings come from the stack\n"
+    );
+    for name in ["LATCHKEY_ROUTE_RULES", "LATCHKEY_SETTINGS_SECRET_ARN"] {
+        let laptop = laptop().set(name, "/other/* role=admin");
+        laptop
+            .run("serve --port 0 --stack auth")
+            .await
+            .fails(1, &format!("{name} would have no effect"));
+        assert!(laptop.run("setup-token --stack auth").await.ok().stderr.contains(name));
+    }
 }

@@ -10,6 +10,7 @@ mod bad_input;
 mod command;
 mod cors;
 mod cross_api;
+mod data_folders;
 mod durability;
 mod every_entrance;
 mod faults;

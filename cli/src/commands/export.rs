@@ -18,7 +18,7 @@ pub struct Export {
     /// Write to this new file, readable only by you [default: standard output]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// [default: by the file's extension, or else jsonl]
+    /// The form to write [default: by the file's extension, or else jsonl]
     #[arg(long)]
     format: Option<Format>,
     /// Add TOTP secrets in readable form, for another root secret or another product

@@ -21,7 +21,7 @@ pub struct Import {
     file: PathBuf,
     /// Report what would happen, and change nothing
     #[arg(long)]
-    dry_run: bool,
+    pub dry_run: bool,
     /// The file's encoding, if it is not UTF-8, UTF-16 or Windows-1252
     #[arg(long, value_parser = |label: &str| Encoding::for_label(label.as_bytes()).ok_or("unknown encoding"))]
     encoding: Option<&'static Encoding>,

@@ -16,10 +16,12 @@ use latchkey_shared::{Error, app_password, audit::Actor};
 
 use crate::{
     output::Output,
-    target::{Secret, Target},
+    target::{NoStore, Purpose, Secret, Target},
 };
 
 const EXIT_CODES: &str = "Exit codes: 0 done, 1 failed, 2 bad usage or input, 3 not found, 4 conflict, 5 store unavailable, 6 some rows not imported";
+
+const USER_HELP: &str = "The user's name, e-mail address or id";
 
 /// Authentication for pay-per-request products on AWS
 #[derive(Parser)]
@@ -59,7 +61,10 @@ enum Command {
     /// Print the OpenAPI file
     Openapi,
     /// Print a shell's completion script
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        /// The shell to complete in
+        shell: clap_complete::Shell,
+    },
 }
 
 pub fn main() -> ExitCode {
@@ -74,15 +79,16 @@ pub fn main() -> ExitCode {
 
 async fn run(Arguments { command, json, target }: Arguments) -> Result<()> {
     let output = Output { json };
+    let existing = || target.app(Purpose::UseExisting, Secret::Unused);
+    // A script may run these before the first `serve`.
+    let with_secret = || target.app(Purpose::Add, Secret::Needed);
     match command {
         Command::Serve(serve) => serve.run(&target, output).await,
         Command::User(command) => command.run(&target, output).await,
-        Command::ApiKey(command) => command.run(&target.app(Secret::Unused).await?, output).await,
-        Command::SigningKey(command) => {
-            command.run(&target.app(Secret::Needed).await?, output).await
-        }
-        Command::Session(command) => command.run(&target.app(Secret::Unused).await?, output).await,
-        Command::Audit(audit) => audit.run(&target.app(Secret::Unused).await?, output).await,
+        Command::ApiKey(command) => command.run(&target, output).await,
+        Command::SigningKey(command) => command.run(&with_secret().await?, output).await,
+        Command::Session(command) => command.run(&existing().await?, output).await,
+        Command::Audit(audit) => audit.run(&existing().await?, output).await,
         Command::Openapi => Output { json: true }.show(&crate::openapi::document(), ""),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -90,12 +96,11 @@ async fn run(Arguments { command, json, target }: Arguments) -> Result<()> {
             Output { json: false }.done(String::from_utf8(script)?.trim_end())
         }
         Command::ResetAppPassword(password) => {
-            app_password::reset(&target.app(Secret::Unused).await?, &operator(), &password.read()?)
-                .await?;
+            app_password::reset(&existing().await?, &operator(), &password.read()?).await?;
             output.done("Set the application password.")
         }
         Command::SetupToken => {
-            let token = app_password::setup_token(&target.app(Secret::Needed).await?);
+            let token = app_password::setup_token(&with_secret().await?);
             output.show(&serde_json::json!({ "setup_token": token }), &token)
         }
     }
@@ -114,6 +119,7 @@ fn report(error: &anyhow::Error, json: bool) -> ExitCode {
         Some(Error::Conflict(_)) => (4, format!("{error:#}")),
         Some(Error::NotFound(_)) => (3, format!("{error:#}")),
         Some(Error::Invalid { .. }) => (2, format!("{error:#}")),
+        _ if error.is::<NoStore>() => (3, error.to_string()),
         _ if error.is::<import::RowsRefused>() => (6, error.to_string()),
         _ => (1, format!("{error:#}")),
     };

@@ -17,7 +17,7 @@ use crate::{
     output::Output,
     server,
     site::{self, Site},
-    target::{Secret, Target},
+    target::{Purpose, Secret, Target},
 };
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(600);
@@ -65,7 +65,7 @@ impl Serve {
             let transport = MailTransport::Folder(target.folder().0.join("mail"));
             settings.mail.get_or_insert(Mail { from: "latchkey@localhost".to_owned(), transport });
         };
-        let opened = target.open(Secret::Needed, adjust).await?;
+        let opened = target.open(Purpose::Serve, Secret::Needed, adjust).await?;
         logging::text(opened.app.settings.log_level);
         if target.demo {
             demo::seed(&opened.app).await?;

@@ -1,18 +1,24 @@
 use anyhow::Result;
 use latchkey_shared::{App, account::By, sessions};
 
-use super::{operator, user::named};
+use super::{USER_HELP, operator, user::named};
 use crate::output::{Output, or_dash};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// List a user's sessions
-    List { user: String },
+    List {
+        #[arg(help = USER_HELP)]
+        user: String,
+    },
     /// End one of a user's sessions, or all
     Revoke {
+        #[arg(help = USER_HELP)]
         user: String,
+        /// The session's id, from `session list`
         #[arg(required_unless_present = "all")]
         id: Option<String>,
+        /// End all of the user's sessions
         #[arg(long, conflicts_with = "id")]
         all: bool,
     },

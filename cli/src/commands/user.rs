@@ -8,22 +8,24 @@ use latchkey_shared::{
 };
 
 use super::{
-    operator,
+    USER_HELP, operator,
     prompt::{self, PasswordSource},
 };
 use crate::{
     output::{Output, or_dash},
-    target::{Secret, Target},
+    target::{Purpose, Secret, Target},
 };
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Create a user
     Create {
+        /// The username, which may be an e-mail address
         name: String,
         /// admin, user or readonly
         #[arg(long, default_value_t)]
         role: Role,
+        /// An e-mail address, which also logs in
         #[arg(long)]
         email: Option<String>,
         #[command(flatten)]
@@ -36,25 +38,53 @@ pub enum Command {
         search: Option<String>,
     },
     /// Show one user
-    Show { name: String },
+    Show {
+        #[arg(help = USER_HELP)]
+        name: String,
+    },
     /// Refuse a user's logins, and end their sessions and keys
-    Suspend { name: String },
+    Suspend {
+        #[arg(help = USER_HELP)]
+        name: String,
+    },
     /// Let a suspended user log in again
-    Resume { name: String },
+    Resume {
+        #[arg(help = USER_HELP)]
+        name: String,
+    },
     /// Change a user's role
-    SetRole { name: String, role: Role },
-    /// Change a user's e-mail address
-    SetEmail { name: String, email: String },
+    SetRole {
+        #[arg(help = USER_HELP)]
+        name: String,
+        /// admin, user or readonly
+        role: Role,
+    },
+    /// Change or remove a user's e-mail address
+    SetEmail {
+        #[arg(help = USER_HELP)]
+        name: String,
+        /// The new address
+        #[arg(required_unless_present = "remove", value_parser = not_blank)]
+        email: Option<String>,
+        /// Leave the user without an address
+        #[arg(long, conflicts_with = "email")]
+        remove: bool,
+    },
     /// Set a user's password, and end their sessions
     ResetPassword {
+        #[arg(help = USER_HELP)]
         name: String,
         #[command(flatten)]
         password: PasswordSource,
     },
     /// Remove a user's second factor and passkeys, and end their sessions
-    ResetSecondFactor { name: String },
+    ResetSecondFactor {
+        #[arg(help = USER_HELP)]
+        name: String,
+    },
     /// Delete a user with all their sessions and keys
     Delete {
+        #[arg(help = USER_HELP)]
         name: String,
         /// Do not ask
         #[arg(long, short)]
@@ -66,14 +96,29 @@ pub enum Command {
     Export(super::export::Export),
 }
 
+/// A script's unset variable must not remove an address.
+fn not_blank(text: &str) -> Result<String, &'static str> {
+    if text.trim().is_empty() {
+        Err("to remove the address, pass --remove")
+    } else {
+        Ok(text.to_owned())
+    }
+}
+
 pub async fn named(app: &App, name: &str) -> Result<User> {
     users::require(app, name).await.with_context(|| name.to_owned())
 }
 
 impl Command {
     pub async fn run(self, target: &Target, output: Output) -> Result<()> {
-        let is_transfer = matches!(self, Self::Import(_) | Self::Export(_));
-        let app = &target.app(if is_transfer { Secret::Needed } else { Secret::Unused }).await?;
+        let (purpose, secret) = match &self {
+            Self::Create { .. } => (Purpose::Add, Secret::Unused),
+            Self::Import(import) if import.dry_run => (Purpose::Try, Secret::Needed),
+            Self::Import(_) => (Purpose::Add, Secret::Needed),
+            Self::Export(_) => (Purpose::UseExisting, Secret::Needed),
+            _ => (Purpose::UseExisting, Secret::Unused),
+        };
+        let app = &target.app(purpose, secret).await?;
         let none = Changes::default();
         let change = async |name: &str, changes, verb: &str| {
             let user = admin::change(app, &operator(), named(app, name).await?, changes).await?;
@@ -100,8 +145,10 @@ impl Command {
             Self::SetRole { name, role } => {
                 change(&name, Changes { role: Some(role), ..none }, "Set the role of").await
             }
-            Self::SetEmail { name, email } => {
-                change(&name, Changes { email: Some(email), ..none }, "Set the address of").await
+            Self::SetEmail { name, email, remove } => {
+                let verb = if remove { "Removed the address of" } else { "Set the address of" };
+                change(&name, Changes { email: Some(email.unwrap_or_default()), ..none }, verb)
+                    .await
             }
             Self::ResetPassword { name, password } => {
                 named(app, &name).await?;
@@ -123,16 +170,18 @@ impl Command {
                 if !yes {
                     prompt::confirm(&format!("Delete {} for good?", user.username))?;
                 }
+                let done = format!("Deleted {}.", user.username);
                 admin::delete(app, &operator(), user).await?;
-                output.done(format!("Deleted {name}."))
+                output.done(done)
             }
         }
     }
 }
 
-const COLUMNS: [&str; 6] = ["USERNAME", "E-MAIL", "ROLE", "STATUS", "SECOND FACTOR", "CREATED"];
+const COLUMNS: [&str; 7] =
+    ["USERNAME", "E-MAIL", "ROLE", "STATUS", "SECOND FACTOR", "CREATED", "ID"];
 
-fn row(user: &UserInfo) -> [String; 6] {
+fn row(user: &UserInfo) -> [String; 7] {
     [
         user.username.clone(),
         or_dash(&user.email),
@@ -140,12 +189,15 @@ fn row(user: &UserInfo) -> [String; 6] {
         if user.suspended { "suspended" } else { "active" }.to_owned(),
         if user.second_factor { "on" } else { "off" }.to_owned(),
         user.created_at.clone(),
+        user.id.clone(),
     ]
 }
 
 fn show(user: &UserInfo, output: Output) -> Result<()> {
-    let fields = std::iter::once(("ID", user.id.clone())).chain(COLUMNS.into_iter().zip(row(user)));
-    let lines: Vec<_> = fields.map(|(label, value)| format!("{label:<15}{value}")).collect();
+    let fields = COLUMNS.into_iter().zip(row(user));
+    let mut lines: Vec<_> = fields.map(|(label, value)| format!("{label:<15}{value}")).collect();
+    // The id comes first here.
+    lines.rotate_right(1);
     output.show(user, lines.join("\n"))
 }
 

@@ -1,5 +1,7 @@
 //! The tables. All have the string keys `pk` and `sk`; `template.yaml` declares the same.
 
+use std::time::Duration;
+
 use aws_sdk_dynamodb::{
     error::BuildError,
     operation::create_table::builders::CreateTableFluentBuilder,
@@ -9,11 +11,17 @@ use aws_sdk_dynamodb::{
     },
 };
 
-use super::Store;
-use crate::{Call, Error, Result, error::chain};
+use super::{
+    Key, Store,
+    retry::{Retry, repeating},
+};
+use crate::{Call, Error, Result};
 
 pub const TTL_ATTRIBUTE: &str = "expires_at";
 pub const AUDIT_BY_USER: &str = "by-user";
+
+const CREATION_POLL: Duration = Duration::from_millis(250);
+const CREATION_POLLS: u32 = 240;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -62,37 +70,73 @@ impl Table {
 }
 
 impl Store {
-    /// For local stores. On AWS the template owns the tables.
+    /// For local stores. On AWS the template owns the tables. Several callers may do this at once.
     pub fn create_missing_tables(&self) -> Call<'_, ()> {
         Box::pin(async move {
-            let failed = |error: &dyn std::error::Error| {
-                Error::unavailable(format!("DynamoDB: {}", chain(error)))
-            };
             for &table in Table::ALL {
-                match self.definition(table).map_err(Error::unavailable)?.send().await {
-                    Ok(_) => {}
-                    Err(error)
-                        if error
-                            .as_service_error()
-                            .is_some_and(|e| e.is_resource_in_use_exception()) =>
-                    {
-                        continue;
-                    }
-                    Err(error) => return Err(failed(&error)),
+                if self.is_ready(table).await? {
+                    continue;
                 }
-                if table.has_ttl() {
-                    let ttl = TimeToLiveSpecification::builder()
-                        .attribute_name(TTL_ATTRIBUTE)
-                        .enabled(true);
-                    let request =
-                        self.client.update_time_to_live().table_name(self.table_name(table));
-                    let request = request
-                        .time_to_live_specification(ttl.build().map_err(Error::unavailable)?);
-                    request.send().await.map_err(|error| failed(&error))?;
+                let is_ours = self.create(table).await?;
+                self.wait_for(table).await?;
+                if is_ours && table.has_ttl() {
+                    self.enable_ttl(table).await?;
                 }
             }
             Ok(())
         })
+    }
+
+    /// Whether there is a store here at all.
+    pub fn exists(&self) -> Call<'_, bool> {
+        Box::pin(self.is_ready(Table::Users))
+    }
+
+    /// To a read, a table that is still being created is as absent as a missing one.
+    async fn is_ready(&self, table: Table) -> Result<bool> {
+        let request = self.client.get_item().table_name(self.table_name(table));
+        let request = request.set_key(Some(Key::single(table, "-").attributes()));
+        let mut retry = Retry::default();
+        loop {
+            let Err(error) = request.clone().send().await else { return Ok(true) };
+            if error.as_service_error().is_some_and(|e| e.is_resource_not_found_exception()) {
+                return Ok(false);
+            }
+            retry.after(error).await?;
+        }
+    }
+
+    /// Says whether it was this call that made the table.
+    async fn create(&self, table: Table) -> Result<bool> {
+        let request = self.definition(table).map_err(Error::unavailable)?;
+        let mut retry = Retry::default();
+        loop {
+            let Err(error) = request.clone().send().await else { return Ok(true) };
+            if error.as_service_error().is_some_and(|e| e.is_resource_in_use_exception()) {
+                return Ok(false);
+            }
+            retry.after(error).await?;
+        }
+    }
+
+    async fn wait_for(&self, table: Table) -> Result<()> {
+        for _ in 0..CREATION_POLLS {
+            if self.is_ready(table).await? {
+                return Ok(());
+            }
+            tokio::time::sleep(CREATION_POLL).await;
+        }
+        Err(Error::unavailable(format!(
+            "DynamoDB: {} is still being created",
+            self.table_name(table)
+        )))
+    }
+
+    async fn enable_ttl(&self, table: Table) -> Result<()> {
+        let ttl = TimeToLiveSpecification::builder().attribute_name(TTL_ATTRIBUTE).enabled(true);
+        let request = self.client.update_time_to_live().table_name(self.table_name(table));
+        let request = request.time_to_live_specification(ttl.build().map_err(Error::unavailable)?);
+        repeating(|| request.clone().send()).await.map(drop)
     }
 
     fn definition(&self, table: Table) -> Result<CreateTableFluentBuilder, BuildError> {
