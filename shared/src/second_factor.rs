@@ -4,6 +4,7 @@
 use data_encoding::BASE32_NOPAD;
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 use uuid::Uuid;
 
 use crate::{
@@ -13,7 +14,7 @@ use crate::{
     crypto,
     http::Caller,
     login,
-    users::{Edit, User},
+    users::{Edit, User, names},
 };
 
 const SECRET_PURPOSE: &str = "TOTP secret";
@@ -80,12 +81,19 @@ fn matching_step(app: &App, user_id: Uuid, sealed: &str, code: &str) -> Result<O
     Ok(totp.check(code, app.now()).filter(|_| is_six_digits))
 }
 
-/// People type codes with spaces and hyphens, and in either case.
+/// People type codes with spaces and dashes, in either case, and in their keyboard's own digits.
 fn tidy(code: &str) -> String {
-    code.chars()
-        .filter(|c| !c.is_whitespace() && *c != '-')
-        .map(|c| c.to_ascii_uppercase())
+    let is_dash = |c| matches!(c, '-' | '\u{2010}'..='\u{2015}' | '\u{2212}' | '\u{30fc}');
+    code.nfkc()
+        .filter(|&c| !c.is_whitespace() && !is_dash(c) && !names::is_invisible(c))
+        .map(|c| ascii_digit(c).unwrap_or(c).to_ascii_uppercase())
         .collect()
+}
+
+/// Unicode keeps each script's digits together, from zero up.
+fn ascii_digit(c: char) -> Option<char> {
+    const ZEROS: &str = "٠۰०০੦૦୦௦౦೦൦๐໐༠၀០᠐";
+    ZEROS.chars().find_map(|zero| char::from_digit((c as u32).checked_sub(zero as u32)?, 10))
 }
 
 fn recovery_hash(app: &App, user_id: Uuid, code: &str) -> String {

@@ -87,3 +87,18 @@ def test_old_passwords_log_in_and_are_rehashed(laptop):
         assert rehashed[name].startswith("$argon2id$v=19$m=19456,t=2,p=1$")
         assert argon2.PasswordHasher().verify(rehashed[name], unicodedata.normalize("NFC", password))
     assert laptop.run("user", "import", "users.csv")["unchanged"] == len(users)
+
+
+def test_a_typo_that_the_old_hash_cannot_see_does_not_become_the_password(laptop):
+    long = "twelve bytes" * 7
+    users = [
+        ("long", with_bcrypt("$2b$")(long.encode()[:72]), long, [long[:-1] + "?", long[:72]]),
+        ("padded", django(b"password"), "password", ["password\0"]),
+    ]
+    with open(laptop.folder / "users.csv", "w", newline="") as file:
+        csv.writer(file).writerows([("username", "password_hash"), *(user[:2] for user in users)])
+    laptop.run("user", "import", "users.csv")
+    url = laptop.serve()["url"]
+    for name, _, password, typos in users:
+        for attempt in [*typos, password]:
+            assert requests.post(f"{url}/api/v1/auth/login", json={"username": name, "password": attempt}).ok

@@ -116,3 +116,22 @@ async fn replacing_or_removing_the_factor_needs_the_factor() {
     world.delete(TOTP).json(proof(&renewed)).with(&session).await.ok();
     world.post(COOKIE_LOGIN, login("ann")).await.ok();
 }
+
+#[tokio::test]
+async fn a_code_is_taken_in_any_keyboards_digits() {
+    let world = World::new().await;
+    let authenticator = world.enrol("ann").await;
+    let from = |zero: char, text: &str| -> String {
+        let digit = |c: char| char::from_u32(zero as u32 + c as u32 - '0' as u32).unwrap();
+        text.chars().map(digit).collect()
+    };
+    for zero in ['０', '٠', '۰', '०'] {
+        world.advance(30);
+        let code = from(zero, &authenticator.code(world.now())) + "\u{200b}";
+        world.post(COOKIE_LOGIN, and(login("ann"), json!({ "challenge": code }))).await.ok();
+    }
+    let recovery = from('０', &authenticator.recovery_codes[0].replace('-', ""));
+    for code in [recovery, authenticator.recovery_codes[1].replace('-', "–")] {
+        world.post(COOKIE_LOGIN, and(login("ann"), json!({ "challenge": code }))).await.ok();
+    }
+}

@@ -95,7 +95,8 @@ impl Hasher {
         self.run(turn, move |workspace| {
             for (index, spelling) in spellings.iter().enumerate() {
                 if stored.matches(spelling.expose_secret(), workspace)? {
-                    return Ok(if index == 0 && is_current {
+                    let may_be_a_typo = stored.ignores_part_of(spelling.expose_secret());
+                    return Ok(if may_be_a_typo || (index == 0 && is_current) {
                         Verdict::Right
                     } else {
                         Verdict::Outdated

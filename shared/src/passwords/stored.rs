@@ -189,6 +189,16 @@ impl StoredHash {
         Some(Cost { memory_kib: missing / cost.passes, ..cost }).filter(|rest| rest.memory_kib >= 8)
     }
 
+    /// Whether other passwords match wherever this one does, so that it may not be the true one and
+    /// must not be hashed anew. bcrypt reads 72 bytes, and only Argon2 tells a NUL from the end.
+    pub(super) fn ignores_part_of(&self, password: &str) -> bool {
+        match self.scheme {
+            Scheme::Argon2(..) => false,
+            Scheme::Bcrypt(_) => password.len() >= 72 || password.contains('\0'),
+            _ => password.ends_with('\0'),
+        }
+    }
+
     pub(super) fn matches(&self, password: &str, workspace: &mut Workspace) -> Result<bool> {
         match &self.scheme {
             Scheme::Bcrypt(text) => bcrypt::verify(password, text)
