@@ -1,6 +1,8 @@
 //! Sessions held by a refresh token. The token is a UUID with no room for an owner, so its hash
 //! keys an item that points to the session.
 
+use std::collections::VecDeque;
+
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 use tokio::{join, try_join};
@@ -9,9 +11,11 @@ use uuid::Uuid;
 use crate::{
     App, Error, Result, access_tokens,
     account::{Account, By},
+    clock::HOUR,
     crypto,
     http::Caller,
     login::{self, Login},
+    rate_limit::Rate,
     sessions::{self, Claim, Kind, Live, Session},
     signing_keys::{self, Ring},
     store::{Key, Record, Table, Write},
@@ -21,6 +25,14 @@ use crate::{
 /// Parallel tabs and lost replies repeat a refresh. Later than this, a repeat means theft.
 const GRACE_MS: u64 = 10_000;
 
+/// For one session. Each rotation stores an item, which lasts as long as the session.
+const ROTATIONS: Rate = Rate::new(600, HOUR);
+
+/// Deleting a user follows each session's tokens only so far. TTL removes the rest.
+const PURGE_READS: usize = 20;
+const PURGED_AT_ONCE: usize = 100;
+const MOST_PURGED: usize = 500;
+
 #[derive(Clone, Serialize, Deserialize)]
 struct Pointer {
     hash: String,
@@ -28,6 +40,14 @@ struct Pointer {
     session_id: String,
     expires_at: u64,
     replaced: Option<Replaced>,
+    /// Handed from token to token, so that the limit costs no write.
+    rotations: Option<Rotations>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Rotations {
+    count: u64,
+    until: u64,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -123,6 +143,7 @@ pub async fn log_in(
         session_id: session.id.clone(),
         expires_at: session.expires_at,
         replaced: None,
+        rotations: None,
     };
 
     let live = Live { session, user: pending.user().clone() };
@@ -155,22 +176,29 @@ pub async fn refresh(app: &App, caller: &Caller, presented: &SecretString) -> Re
         // The client never sees the successor, so its retry must not count as a reuse, however late.
         app.store.put(&pointer).await?;
     }
-    match (live?, next?) {
-        (Some(live), Some(next)) => tokens(app, caller, &ring, &live, next),
-        (Some(live), None) => {
+    let live = live?.ok_or(Error::DeadToken)?;
+    match next? {
+        Some(next) => tokens(app, caller, &ring, &live, next),
+        None => {
             sessions::end(app, &caller.anonymous(), &live, "refresh_token.reused").await?;
             Err(Error::DeadToken)
         }
-        (None, _) => Err(Error::DeadToken),
     }
 }
 
 /// The successor, or none if that has itself been used, which makes this a reuse.
 async fn rotate(app: &App, pointer: &Pointer, next: Uuid) -> Result<Option<Uuid>> {
+    let now = app.now();
+    let so_far = pointer.rotations.filter(|rotations| rotations.until > now);
+    let so_far = so_far.unwrap_or(Rotations { count: 0, until: now + ROTATIONS.seconds });
+    if so_far.count >= ROTATIONS.requests {
+        return Err(Error::RateLimited { retry_after: so_far.until - now });
+    }
+    let rotations = Some(Rotations { count: so_far.count + 1, ..so_far });
     let replaced = Replaced { at_ms: app.clock.millis(), by_hash: hash(next) };
     let pointers = [
         Pointer { replaced: Some(replaced), ..pointer.clone() },
-        Pointer { hash: hash(next), ..pointer.clone() },
+        Pointer { hash: hash(next), rotations, ..pointer.clone() },
     ];
     let writes = pointers
         .iter()
@@ -202,16 +230,26 @@ pub async fn log_out(
     }
 }
 
+/// Removes a user's refresh tokens, in a bounded number of round trips. Those left over point to
+/// sessions that are about to go, and so grant nothing.
 pub(crate) async fn purge(app: &App, user_id: Uuid) -> Result<()> {
-    for session in sessions::stored(app, user_id).await? {
-        let (mut chain, mut next) = (Vec::new(), session.first_refresh_hash);
-        while let Some(hash) = next {
-            let pointer = app.store.get::<Pointer>(&key(&hash)).await?;
-            next = pointer.and_then(|pointer| pointer.replaced).map(|replaced| replaced.by_hash);
-            chain.push(key(&hash));
+    let sessions = sessions::stored(app, user_id).await?.into_iter();
+    let mut unread: VecDeque<_> =
+        sessions.filter_map(|session| session.first_refresh_hash).map(|hash| key(&hash)).collect();
+    let mut found = Vec::new();
+    for _ in 0..PURGE_READS {
+        let keys: Vec<_> = unread.drain(..unread.len().min(PURGED_AT_ONCE)).collect();
+        if keys.is_empty() || found.len() >= MOST_PURGED {
+            break;
         }
-        chain.reverse();
-        app.store.delete_each(chain).await?;
+        let mut items = app.store.get_many(&keys.iter().collect::<Vec<_>>()).await?;
+        for read in keys {
+            let replaced = items.take::<Pointer>(&read)?.and_then(|pointer| pointer.replaced);
+            unread.extend(replaced.map(|replaced| key(&replaced.by_hash)));
+            found.push(read);
+        }
     }
-    Ok(())
+    // The newest go first, so that a second attempt can still find the others.
+    found.reverse();
+    app.store.delete_each(found).await
 }
