@@ -420,6 +420,7 @@ Resources:
               Action: dynamodb:DeleteItem
               Resource:
                 - !GetAtt SessionsTable.Arn
+                - !GetAtt RevocationsTable.Arn
       Events:
         ApiV1Below:
           Type: HttpApi
@@ -479,6 +480,7 @@ Resources:
               Action: dynamodb:DeleteItem
               Resource:
                 - !GetAtt SessionsTable.Arn
+                - !GetAtt RevocationsTable.Arn
       Events:
         ApiRestBelow:
           Type: HttpApi
@@ -539,6 +541,7 @@ Resources:
                 - !GetAtt SessionsTable.Arn
                 - !GetAtt ApiKeysTable.Arn
                 - !GetAtt RequestTokensTable.Arn
+                - !GetAtt RevocationsTable.Arn
       Events:
         ApiV1Account:
           Type: HttpApi
@@ -602,6 +605,7 @@ Resources:
                 - !GetAtt SessionsTable.Arn
                 - !GetAtt ApiKeysTable.Arn
                 - !GetAtt RateLimitsTable.Arn
+                - !GetAtt UsersTable.Arn
             - Effect: Allow
               Action: dynamodb:DeleteItem
               Resource:
@@ -609,6 +613,7 @@ Resources:
                 - !GetAtt NamesTable.Arn
                 - !GetAtt SessionsTable.Arn
                 - !GetAtt ApiKeysTable.Arn
+                - !GetAtt RevocationsTable.Arn
             - Effect: Allow
               Action: dynamodb:ConditionCheckItem
               Resource:
@@ -741,6 +746,11 @@ Resources:
               Resource:
                 - !GetAtt SessionsTable.Arn
                 - !GetAtt RequestTokensTable.Arn
+                - !GetAtt RevocationsTable.Arn
+            - Effect: Allow
+              Action: dynamodb:ConditionCheckItem
+              Resource:
+                - !GetAtt NamesTable.Arn
         - !If
           - HasMail
           - Statement:
@@ -830,6 +840,7 @@ Resources:
                 - !GetAtt SessionsTable.Arn
                 - !GetAtt RequestTokensTable.Arn
                 - !GetAtt RateLimitsTable.Arn
+                - !GetAtt UsersTable.Arn
             - Effect: Allow
               Action: dynamodb:DeleteItem
               Resource:
@@ -838,6 +849,7 @@ Resources:
                 - !GetAtt SessionsTable.Arn
                 - !GetAtt RequestTokensTable.Arn
                 - !GetAtt ApiKeysTable.Arn
+                - !GetAtt RevocationsTable.Arn
             - Effect: Allow
               Action: dynamodb:ConditionCheckItem
               Resource:

@@ -1,13 +1,14 @@
 //! A caller's own account.
 
 use secrecy::SecretString;
+use tokio::try_join;
 
 use crate::{
     App, Error, Result,
     audit::Actor,
     guard::{Credential, Principal},
     http::Caller,
-    login, passwords,
+    login, passwords, revocations,
     users::{self, Edit, Role, Stamp, User},
 };
 
@@ -28,7 +29,7 @@ impl Account {
     pub(crate) async fn including_app(app: &App, mut principal: Principal) -> Result<Self> {
         let user = match principal.user.take() {
             Some(user) => *user,
-            None => users::get(app, principal.user_id).await?.ok_or(Error::Unauthenticated)?,
+            None => user_of_stateless_jwt(app, &principal).await?,
         };
         principal.role = user.role;
         let account = Self { user, principal };
@@ -46,7 +47,7 @@ impl Account {
     }
 
     pub fn actor(&self, caller: &Caller) -> Actor {
-        caller.acting_as(&self.user)
+        Actor { has_only_a_key: self.session().is_err(), ..caller.acting_as(&self.user) }
     }
 
     pub fn session_id(&self) -> Option<&str> {
@@ -102,6 +103,16 @@ impl Account {
     }
 }
 
+/// The guard's copy of the revocations may be five seconds old: time enough to make a key.
+async fn user_of_stateless_jwt(app: &App, principal: &Principal) -> Result<User> {
+    let Credential::Session { id, .. } = &principal.credential else {
+        return Err(Error::Unauthenticated);
+    };
+    let (user, is_revoked) =
+        try_join!(users::get(app, principal.user_id), revocations::is_session_revoked(app, id))?;
+    user.filter(|_| !is_revoked).ok_or(Error::Unauthenticated)
+}
+
 /// Who is changing a user's sessions or keys.
 #[derive(Clone, Copy)]
 pub enum By<'a> {
@@ -121,7 +132,7 @@ impl<'a> By<'a> {
     pub(crate) fn edit(self, app: &App) -> Result<Edit<'_>> {
         match self {
             Self::Owner(account, caller) => account.edit(app, caller, account.user.clone()),
-            Self::Admin(actor, user) => Ok(Edit::new(app, actor, user.clone())),
+            Self::Admin(actor, user) => Ok(Edit::by_admin(app, actor, user.clone())),
         }
     }
 }

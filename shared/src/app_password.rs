@@ -53,7 +53,7 @@ pub async fn reset(app: &App, actor: &Actor, password: &SecretString) -> Result<
     passwords::check_app_password(password, "Password")?;
     let holder = users::get(app, APP_ID).await?.ok_or(Error::NotFound("application password"))?;
     let hash = app.hasher.hash(password).await?;
-    let mut edit = Edit::new(app, actor, holder);
+    let mut edit = Edit::by_admin(app, actor, holder);
     loop {
         edit.user.reset_password(hash.clone());
         edit.audit("password.reset", None)?;

@@ -233,11 +233,13 @@ pub async fn revoke(app: &App, by: By<'_>, session_id: &str) -> Result<()> {
         let session = session.filter(|session| {
             session.id == session_id && edit.user.admits(&session.stamp, &session.id)
         });
-        edit.also(removal(&session.ok_or(Error::NotFound("session"))?));
-        edit.revoke_jwt(session_id)?;
+        let session = session.ok_or(Error::NotFound("session"))?;
+        edit.also(removal(&session));
+        if session.kind == Kind::Cookie {
+            edit.revoke_jwt(session_id)?;
+        }
         edit.audit("session.revoked", Some(&session_id[..8]))?;
         if edit.save().await? {
-            app.revocations.expire_copy().await;
             return Ok(());
         }
     }

@@ -1,4 +1,4 @@
-//! The HS256 JWT of the cookie, JWT or API key login. Checking it reads no table of its own.
+//! The HS256 JWT of the cookie, JWT or API key login. Checking it takes no read of its own.
 
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
 use secrecy::ExposeSecret;
@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::{
-    App, Error, Result, audit,
+    App, Error, Result,
     guard::{Credential, Method, Principal},
     http::Caller,
     revocations,
-    users::{self, Role, Stamp, User},
+    users::{self, Edit, Role, Stamp, User},
 };
 
 /// Keeps out tokens that another service signed with the same `JWT_SECRET`.
@@ -82,11 +82,18 @@ pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Principal>> {
     if revoked.has_session(&claims.sid) {
         return Ok(None);
     }
+    let mut may_be_unlisted = false;
     if let Some(user) = revoked.user(claims.sub).filter(|user| user.version > claims.ver) {
-        if !user.standing.admits(&claims.stamp, &claims.sid) {
+        if !user.standing().admits(&claims.stamp, &claims.sid) {
             return Ok(None);
         }
         claims.role = user.role;
+        claims.username = user.username.clone().unwrap_or(claims.username);
+        may_be_unlisted = user.has_unlisted_sessions();
+    }
+    drop(revoked);
+    if may_be_unlisted && revocations::is_session_revoked(app, &claims.sid).await? {
+        return Ok(None);
     }
     Ok(Some(Principal {
         user_id: claims.sub,
@@ -107,9 +114,15 @@ pub(crate) async fn blacklist(app: &App, caller: &Caller, token: &str) -> Result
         return Ok(());
     };
     let Some(user) = users::get(app, user_id).await? else { return Ok(()) };
-    let actor = caller.acting_as(&user);
-    let event = audit::entry(app, &actor, "jwt.revoked", Some(&user), None)?;
-    app.store.transact(vec![revocations::of_session(app, &actor, &id)?, event]).await?;
-    app.revocations.expire_copy().await;
-    Ok(())
+    let mut edit = Edit::new(app, &caller.acting_as(&user), user);
+    loop {
+        edit.revoke_jwt(&id)?;
+        edit.audit("jwt.revoked", None)?;
+        match edit.save().await {
+            Ok(false) => {}
+            // Deleting the user has ended it.
+            Ok(true) | Err(Error::NotFound(_)) => return Ok(()),
+            Err(error) => return Err(error),
+        }
+    }
 }

@@ -1,4 +1,4 @@
-use latchkey_shared::store::Table;
+use latchkey_shared::{api_keys::NewKey, store::Table};
 
 use crate::support::*;
 
@@ -123,4 +123,17 @@ async fn the_last_active_admin_stays() {
     world.patch(ANN, json!({ "suspended": false })).with(&root).await.ok();
     world.patch(&path, json!({ "role": "user" })).with(&root).await.ok();
     world.get(USERS).with(&root).await.is(403);
+}
+
+#[tokio::test]
+async fn a_key_resumes_a_user_but_no_admin() {
+    let world = World::new().await;
+    let root = world.admin().await;
+    let scopes = vec!["admin".to_owned()];
+    let key = world.key_like("root", NewKey { scopes, ..NewKey::default() }).await;
+    for (role, status) in [("user", 200), ("admin", 403)] {
+        world.patch(ANN, json!({ "role": role, "suspended": true })).with(&root).await.ok();
+        world.patch(ANN, json!({ "suspended": false })).with(&key).await.is(status);
+    }
+    assert!(world.user("ann").await.suspended);
 }

@@ -111,3 +111,24 @@ async fn a_trusted_forwarding_header_is_read_from_the_right() {
             .is(status);
     }
 }
+
+#[tokio::test]
+async fn a_new_password_is_not_blocked_by_guesses_at_the_old_one() {
+    let world = World::unlimited().await;
+    world.add_user(BO, Role::User).await;
+    let use_up_guesses = async || {
+        for _ in 0..10 {
+            world.post(COOKIE_LOGIN, guess(BO)).await.is(401);
+        }
+        world.post(COOKIE_LOGIN, login(BO)).await.is(429);
+    };
+    use_up_guesses().await;
+    let link = world.mailed_token("password-reset", BO).await;
+    let reset = json!({ "token": link, "password": PASSWORD });
+    world.from("198.51.100.7").post("/api/v1/password-reset/confirm", reset).await.ok();
+    world.session(BO).await;
+
+    use_up_guesses().await;
+    world.set_password(BO, PASSWORD).await;
+    world.session(BO).await;
+}

@@ -49,7 +49,7 @@ impl FromRequestParts<App> for Admin {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
 struct UserPath {
-    /// A username or an e-mail address.
+    /// An id, a username or an e-mail address. Prefer the id: a gateway may cut a name at `?`.
     #[param(example = "demo")]
     username: String,
 }

@@ -173,7 +173,7 @@ impl Caller {
     }
 
     pub fn anonymous(&self) -> Actor {
-        Actor { name: None, address: self.address, via: self.api }
+        Actor { name: None, address: self.address, via: self.api, has_only_a_key: false }
     }
 
     pub(crate) fn acting_as(&self, user: &User) -> Actor {

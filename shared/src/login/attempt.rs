@@ -30,8 +30,9 @@ impl<'a> Attempt<'a> {
         let mut throttle = Throttle::new(account, caller);
         let (user_key, [a, b, c]) = (users::key(id), throttle.keys());
         let mut items = app.store.get_many(&[&user_key, &a, &b, &c]).await?;
-        throttle.check(app, &mut items)?;
         let user = items.take::<User>(&user_key)?.filter(|user| user.id == id);
+        throttle.password_version = user.as_ref().and_then(|user| user.password_version);
+        throttle.check(app, &mut items)?;
         Ok(Self { app, caller, user, throttle })
     }
 

@@ -14,3 +14,7 @@ pub fn new_id(millis: u64) -> String {
 pub fn is_id(text: &str) -> bool {
     text.len() == 27 && text.bytes().all(|b| b.is_ascii_hexdigit())
 }
+
+pub fn millis_of(id: &str) -> Option<u64> {
+    id.get(..15)?.parse().ok()
+}

@@ -19,6 +19,7 @@ struct Tally {
     /// Ids on the timeline, dated when they lapse. As a set, it makes repeated writes harmless.
     #[serde(default, with = "serde_dynamo::string_set")]
     places: Vec<String>,
+    password_version: Option<u64>,
 }
 
 impl Record for Tally {
@@ -32,20 +33,27 @@ pub(super) struct Counter {
     name: String,
     /// As last read. Each write is conditional on what it took from this.
     seen: Option<Tally>,
+    password_version: Option<u64>,
 }
 
 impl Counter {
     pub fn new(name: String, rate: Rate) -> Self {
-        Self { rate, name, seen: None }
+        Self { rate, name, seen: None, password_version: None }
     }
 
     pub fn key(&self) -> Key {
         rate_limit::key(&self.name)
     }
 
-    pub fn read(&mut self, items: &mut Items) -> Result<()> {
-        self.seen = items.take(&self.key())?;
+    pub fn read(&mut self, items: &mut Items, password_version: Option<u64>) -> Result<()> {
+        self.password_version = password_version;
+        self.see(items.take(&self.key())?);
         Ok(())
+    }
+
+    /// Guesses at an earlier password say nothing about this one, so a reset lets its owner in.
+    fn see(&mut self, tally: Option<Tally>) {
+        self.seen = tally.filter(|tally| tally.password_version >= self.password_version);
     }
 
     pub fn require_unblocked(&self, now: u64) -> Result<()> {
@@ -87,7 +95,7 @@ impl Counter {
             };
             let outcome = app.store.write(write.trusting_refusals()).await?;
             let is_applied = outcome.applied();
-            self.seen = outcome.obstacle(&app.store)?;
+            self.see(outcome.obstacle(&app.store)?);
             // After a lost reply, the place itself can be what stands in the way.
             if is_applied || self.seen.as_ref().is_some_and(|tally| tally.places.contains(&id)) {
                 return Ok(Some(self.place(&id)));
@@ -100,8 +108,15 @@ impl Counter {
         let wrong = Window::new(&self.name, 0, now + self.rate.seconds * 1000);
         let is_unused = "attribute_not_exists(pk) OR closes_ms <= :now \
             OR (hits = :none AND attribute_not_exists(places))";
-        let write = Write::put(&Tally { wrong, places: vec![id.to_owned()] })?;
-        Ok(write.when(is_unused).number(":now", now).number(":none", 0))
+        let (places, password_version) = (vec![id.to_owned()], self.password_version);
+        let write = Write::put(&Tally { wrong, places, password_version })?;
+        let write = write.number(":now", now).number(":none", 0);
+        Ok(match password_version {
+            None => write.when(is_unused),
+            Some(version) => write
+                .when(&format!("{is_unused} OR NOT password_version >= :version"))
+                .number(":version", version),
+        })
     }
 
     fn joining(&self, id: &str, tally: &Tally) -> Write {

@@ -31,6 +31,7 @@ pub(crate) struct Throttle {
     account: Counter,
     familiar_key: Key,
     familiar: Option<Familiar>,
+    pub password_version: Option<u64>,
 }
 
 impl Throttle {
@@ -41,6 +42,7 @@ impl Throttle {
             account: Counter::new(format!("wrong#{account}"), PER_ACCOUNT),
             familiar_key: familiar::key(account, caller),
             familiar: None,
+            password_version: None,
         }
     }
 
@@ -51,8 +53,8 @@ impl Throttle {
     /// Refuses a blocked caller, from a batch that read [`Self::keys`].
     pub fn check(&mut self, app: &App, items: &mut Items) -> Result<()> {
         self.familiar = items.take(&self.familiar_key)?;
-        self.pair.read(items)?;
-        self.account.read(items)?;
+        self.pair.read(items, self.password_version)?;
+        self.account.read(items, self.password_version)?;
         let now = app.clock.millis();
         self.binding().try_for_each(|counter| counter.require_unblocked(now))
     }

@@ -90,10 +90,32 @@ impl Candidate {
 
     /// What no two users may share: the id, and the hashes of the names.
     pub fn identities(&self) -> Vec<u64> {
-        let names = names::claims(&self.user)
-            .into_iter()
-            .filter_map(|claim| u64::from_str_radix(&claim.hash[..16], 16).ok());
-        names.chain(self.has_own_id.then(|| self.user.number())).collect()
+        let names = self.user.names().map(|name| names::hash(&names::canonical(name)));
+        let names = names.filter_map(|hash| u64::from_str_radix(&hash[..16], 16).ok());
+        let ids = self.has_own_id.then_some(self.user.id).into_iter();
+        let ids = ids.chain(names::as_id(&self.user.username)).map(users::number);
+        let mut identities: Vec<_> = names.chain(ids).collect();
+        identities.dedup();
+        identities
+    }
+
+    /// Whoever has a name of this user's in another spelling, or as their id.
+    async fn namesake(&self, app: &App) -> Result<Option<User>> {
+        let is_ambiguous =
+            |name: &&String| names::spellings(name).len() > 1 || names::as_id(name).is_some();
+        for name in self.user.names().filter(is_ambiguous) {
+            if let Some(user) = users::find_by_id_or_name(app, name).await? {
+                return Ok(Some(user));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The claim that a user would hold whose name is this user's id.
+    fn id_as_name(&self) -> Option<Key> {
+        let is_own_name = names::as_id(&self.user.username) == Some(self.user.id);
+        let key = names::claim_key(&names::hash(&self.user.id.to_string()));
+        (self.has_own_id && !is_own_name).then_some(key)
     }
 
     pub fn is_demo_account(&self) -> bool {
@@ -101,7 +123,11 @@ impl Candidate {
     }
 
     fn keys(&self) -> impl Iterator<Item = Key> {
-        names::claims(&self.user).into_iter().map(|claim| claim.key()).chain([self.user.key()])
+        self.claim_keys().chain([self.user.key()])
+    }
+
+    fn claim_keys(&self) -> impl Iterator<Item = Key> {
+        names::claims(&self.user).into_iter().map(|claim| claim.key()).chain(self.id_as_name())
     }
 
     fn beside(&self, existing: &User) -> Outcome {
@@ -211,12 +237,13 @@ pub async fn import(app: &App, batch: &[Candidate], dry_run: bool) -> Result<Vec
     let mut outcomes = Vec::new();
     for candidate in batch {
         let mut existing = found.take::<User>(&candidate.user.key())?;
-        for claim in names::claims(&candidate.user) {
-            if let Some(claim) =
-                found.take::<names::Claim>(&claim.key())?.filter(|_| existing.is_none())
-            {
+        for key in candidate.claim_keys() {
+            if let Some(claim) = found.take::<names::Claim>(&key)?.filter(|_| existing.is_none()) {
                 existing = users::get(app, claim.user_id).await?;
             }
+        }
+        if existing.is_none() {
+            existing = candidate.namesake(app).await?;
         }
         outcomes.push(existing.map_or(Outcome::Created, |existing| candidate.beside(&existing)));
     }

@@ -3,7 +3,7 @@
 use secrecy::SecretString;
 
 use super::{Edit, Role, User, names};
-use crate::{App, Result, api_keys, audit::Actor, passwords, refresh_tokens, sessions};
+use crate::{App, Error, Result, api_keys, audit::Actor, passwords, refresh_tokens, sessions};
 
 #[derive(Default, serde::Deserialize, utoipa::ToSchema)]
 pub struct Changes {
@@ -24,8 +24,12 @@ pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> R
         passwords::check_user_password(app, password, user.names())?;
         hash = Some(app.hasher.hash(password).await?);
     }
-    let mut edit = Edit::new(app, actor, user);
+    let mut edit = Edit::by_admin(app, actor, user);
     loop {
+        let is_suspended_admin = edit.user.suspended && edit.user.role == Role::Admin;
+        if actor.has_only_a_key && is_suspended_admin && changes.suspended == Some(false) {
+            return Err(Error::Forbidden("An API key cannot resume an admin: log in instead"));
+        }
         if let Some(role) = changes.role.filter(|&role| role != edit.user.role) {
             edit.user.role = role;
             edit.audit("user.role_changed", Some(role.as_str()))?;
@@ -53,7 +57,7 @@ pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> R
 
 /// For a user who lost a device: removes TOTP and passkeys, and ends the sessions that it may hold.
 pub async fn reset_second_factor(app: &App, actor: &Actor, user: User) -> Result<User> {
-    let mut edit = Edit::new(app, actor, user);
+    let mut edit = Edit::by_admin(app, actor, user);
     loop {
         edit.user.second_factor = Default::default();
         edit.user.passkeys.clear();
@@ -73,7 +77,7 @@ pub async fn delete(app: &App, actor: &Actor, user: User) -> Result<()> {
     refresh_tokens::purge(app, user.id).await?;
     sessions::purge(app, user.id).await?;
     api_keys::purge(app, user.id).await?;
-    let mut edit = Edit::new(app, actor, user);
+    let mut edit = Edit::by_admin(app, actor, user);
     loop {
         edit.audit("user.deleted", None)?;
         if edit.delete().await? {

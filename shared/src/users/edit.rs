@@ -10,6 +10,7 @@ use crate::{
 };
 
 const ATTEMPTS: u32 = 25;
+const RESERVED_FOR_MS: u64 = 2000;
 
 /// Use it in a loop: change `user`, then `save`, until that returns true.
 pub(crate) struct Edit<'a> {
@@ -22,6 +23,10 @@ pub(crate) struct Edit<'a> {
     on_behalf_of: Option<(Stamp, String)>,
     when_gone: Error,
     attempts: u32,
+    has_priority: bool,
+    revokes_a_jwt: bool,
+    /// Set where the change itself does not show that the feed needs the user's state.
+    publishes_state: bool,
 }
 
 impl<'a> Edit<'a> {
@@ -36,7 +41,15 @@ impl<'a> Edit<'a> {
             on_behalf_of: None,
             when_gone: Error::NotFound("user"),
             attempts: 0,
+            has_priority: false,
+            revokes_a_jwt: false,
+            publishes_state: false,
         }
+    }
+
+    /// An edit that the user cannot hold off by changing their own account without pause.
+    pub fn by_admin(app: &'a App, actor: &Actor, user: User) -> Self {
+        Self { has_priority: true, ..Self::new(app, actor, user) }
     }
 
     /// The error to give if the user is deleted meanwhile.
@@ -60,7 +73,11 @@ impl<'a> Edit<'a> {
     }
 
     pub fn revoke_jwt(&mut self, session_id: &str) -> Result<()> {
-        self.also.push(revocations::of_session(self.app, &self.actor, session_id)?);
+        let (writes, is_listed) =
+            revocations::of_session(self.app, &self.actor, &mut self.user, session_id)?;
+        self.also.extend(writes);
+        self.revokes_a_jwt = true;
+        self.publishes_state |= !is_listed;
         Ok(())
     }
 
@@ -74,7 +91,11 @@ impl<'a> Edit<'a> {
         if self.user == self.before && self.also.is_empty() && self.required.is_empty() {
             return Ok(true);
         }
+        if self.must_wait() {
+            return self.start_over().await.map(|()| false);
+        }
         self.user.version += 1;
+        self.user.reserved_until_ms = None;
         if self.is_visible_change() {
             self.user.updated_at = self.app.now();
         }
@@ -96,6 +117,7 @@ impl<'a> Edit<'a> {
         self.also.extend(
             old.iter().filter(|claim| lacks(&new, claim)).map(|claim| Write::delete(claim.key())),
         );
+        self.publish_state()?;
         self.commit(Write::put(&self.user)?).await
     }
 
@@ -105,7 +127,26 @@ impl<'a> Edit<'a> {
         self.user.end_everything();
         self.also
             .extend(names::claims(&self.before).iter().map(|claim| Write::delete(claim.key())));
+        self.publish_state()?;
         self.commit(Write::delete(self.user.key())).await
+    }
+
+    /// A reservation from a clock that is far ahead is ignored, so that it cannot last.
+    fn must_wait(&self) -> bool {
+        let now = self.app.clock.millis();
+        let is_in_force = |until| (now + 1..=now + 2 * RESERVED_FOR_MS).contains(&until);
+        !self.has_priority && self.before.reserved_until_ms.is_some_and(is_in_force)
+    }
+
+    /// Tells the stateless JWT's guards of a change to what its claims say.
+    fn publish_state(&mut self) -> Result<()> {
+        let claims = |user: &User| (user.standing.clone(), user.role, user.username.clone());
+        let is_due = self.publishes_state || claims(&self.user) != claims(&self.before);
+        if is_due && self.user.id != super::APP_ID {
+            self.also.extend(revocations::of_user(self.app, &self.actor, &mut self.user)?);
+            self.revokes_a_jwt = true;
+        }
+        Ok(())
     }
 
     fn is_visible_change(&self) -> bool {
@@ -126,11 +167,6 @@ impl<'a> Edit<'a> {
         let (mut rest, mut refusals): (Vec<_>, Vec<_>) = self.required.drain(..).unzip();
         rest.append(&mut self.also);
         rest.extend(self.seat_changes().await?);
-        let revokes =
-            self.user.standing != self.before.standing || self.user.role != self.before.role;
-        if revokes && self.user.id != super::APP_ID {
-            rest.push(revocations::of_user(self.app, &self.actor, &self.user)?);
-        }
 
         let store = &self.app.store;
         let refused = if rest.is_empty() {
@@ -140,7 +176,7 @@ impl<'a> Edit<'a> {
             store.transact(rest).await?
         };
         match refused {
-            None if revokes => self.app.revocations.expire_copy().await,
+            None if self.revokes_a_jwt => self.app.revocations.expire_copy().await,
             None => {}
             Some(index) if (1..=refusals.len()).contains(&index) => {
                 return Err(refusals.swap_remove(index - 1));
@@ -175,7 +211,13 @@ impl<'a> Edit<'a> {
         if self.attempts >= ATTEMPTS {
             return Err(Error::unavailable("too many changes to one user at once"));
         }
+        self.also.clear();
+        self.required.clear();
+        (self.revokes_a_jwt, self.publishes_state) = (false, false);
         store::pause(self.attempts).await;
+        if self.has_priority {
+            self.reserve().await?;
+        }
         let user = get(self.app, self.before.id).await?.ok_or_else(|| self.when_gone.clone())?;
         if self
             .on_behalf_of
@@ -187,5 +229,20 @@ impl<'a> Edit<'a> {
         self.before = user.clone();
         self.user = user;
         Ok(())
+    }
+
+    /// Raising the version fails the edits that are under way, and later ones see the reservation.
+    async fn reserve(&self) -> Result<()> {
+        let now = self.app.clock.millis();
+        let is_free = "attribute_exists(pk) AND (attribute_not_exists(reserved_until_ms) \
+            OR NOT reserved_until_ms BETWEEN :soon AND :latest)";
+        let write =
+            Write::set(self.before.key(), "#version = #version + :one, reserved_until_ms = :until")
+                .when(is_free)
+                .number(":one", 1)
+                .number(":until", now + RESERVED_FOR_MS)
+                .number(":soon", now + RESERVED_FOR_MS / 2)
+                .number(":latest", now + 2 * RESERVED_FOR_MS);
+        self.app.store.write(write.trusting_refusals()).await.map(drop)
     }
 }

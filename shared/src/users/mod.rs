@@ -20,6 +20,7 @@ pub(crate) use edit::Edit;
 use crate::{
     App, Error, Result, clock, crypto,
     passkeys::StoredPasskey,
+    revocations::Share,
     second_factor::SecondFactor,
     store::{Key, Record, Table},
 };
@@ -120,6 +121,11 @@ pub struct User {
     /// The hashes of the latest earlier usernames, under which the audit trail has older events.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) former_names: Vec<String>,
+    /// The `version` that set the password. Wrong guesses at an earlier one no longer count.
+    pub(crate) password_version: Option<u64>,
+    pub(crate) revocations: Option<Share>,
+    /// Until then, only an admin's edit is saved.
+    pub(crate) reserved_until_ms: Option<u64>,
 }
 
 impl Record for User {
@@ -133,7 +139,7 @@ pub(crate) fn key(id: Uuid) -> Key {
     Key::single(Table::Users, number(id))
 }
 
-fn number(id: Uuid) -> u64 {
+pub(crate) fn number(id: Uuid) -> u64 {
     let [a, b, c, d, e, f, g, h, ..] = crypto::sha256(id.as_bytes());
     u64::from_be_bytes([a, b, c, d, e, f, g, h]) >> 11
 }
@@ -159,6 +165,9 @@ impl User {
             passkeys: Vec::new(),
             imported_as: None,
             former_names: Vec::new(),
+            password_version: None,
+            revocations: None,
+            reserved_until_ms: None,
         }
     }
 
@@ -197,6 +206,7 @@ impl User {
 
     pub(crate) fn set_password(&mut self, hash: String, spared_session: Option<String>) {
         self.password_hash = hash;
+        self.password_version = Some(self.version + 1);
         self.password_stamp = Stamp::fresh();
         self.login_key_stamp = Stamp::fresh();
         self.second_factor.cancel_enrolment();

@@ -148,7 +148,7 @@ pub(crate) fn hash(name: &str) -> String {
     crypto::sha256_hex(&fold(name))
 }
 
-pub(super) fn claim_key(hash: &str) -> Key {
+pub(crate) fn claim_key(hash: &str) -> Key {
     Key::single(Table::Names, hash)
 }
 

@@ -16,6 +16,7 @@ pub const EXCHANGE: &str = "/api/authentication/login";
 pub const COOKIE_LOGIN: &str = "/api/v1/auth/login";
 pub const COOKIE_LOGOUT: &str = "/api/v1/auth/logout";
 pub const ME: &str = "/api/v1/auth/me";
+pub const VERIFY: &str = "/api/v1/auth/verify";
 pub const TOKEN_LOGIN: &str = "/api/rest/v1/users/authentication/login";
 pub const REFRESH: &str = "/api/rest/v1/users/authentication/refresh";
 pub const TOKEN_LOGOUT: &str = "/api/rest/v1/users/authentication/logout";

@@ -28,6 +28,8 @@ impl Tour {
         tour.pages().await;
         tour.second_factor().await;
         tour.administration().await;
+        tour.repeated_revocations().await;
+        tour.contested_edits().await;
         tour
     }
 
@@ -52,6 +54,7 @@ impl Tour {
         let app_session = world.app_session().await;
         let reads = [
             ME,
+            VERIFY,
             USERS_ME,
             GUARDED,
             "/example/whoami",
@@ -172,6 +175,38 @@ impl Tour {
         world.delete(&format!("{USERS}/cy")).with(&root).await.ok();
         for path in [AUDIT.to_owned(), format!("{AUDIT}?user=cy")] {
             world.get(&path).with(&root).await.ok();
+        }
+    }
+
+    /// A user's entry in the revocation feed replaces their last.
+    async fn repeated_revocations(&self) {
+        let (world, name) = (&self.world, "di@xn--bcher-kva.example");
+        let link = world.mailed_token("sign-up", name).await;
+        world.confirm("sign-up", &link, json!({ "password": PASSWORD })).await.ok();
+        for _ in 0..22 {
+            let jwt = bearer(&world.post(COOKIE_LOGIN, login(name)).await.str("/jwt"));
+            world.request("POST", COOKIE_LOGOUT).with(&jwt).with(&api_key("any")).await.ok();
+        }
+        let session = world.session(name).await;
+        let id = world.get(SESSIONS).with(&session).await.str("/sessions/0/id");
+        world.form("/account/revoke", &[("session", &id)]).with(&session).await.is(303);
+        let token = world.post(TOKEN_LOGIN, login(name)).await.str("/result/accessToken");
+        world.post(TOKEN_LOGOUT, json!({})).with(&bearer(&token)).await.ok();
+        let link = world.mailed_token("password-reset", name).await;
+        world.confirm("password-reset", &link, json!({})).await.ok();
+    }
+
+    /// An admin's edit that loses a race reserves the user.
+    async fn contested_edits(&self) {
+        let (world, root) = (&self.world, self.world.session("root").await);
+        world.add_user("eve", Role::User).await;
+        for request in [
+            world.patch(&format!("{USERS}/eve"), json!({ "suspended": true })),
+            world.form("/admin/users/eve/resume", &[]),
+        ] {
+            let (edit, rival) =
+                (request.with(&root).into_future(), world.set_password("eve", PASSWORD));
+            assert!(world.store.interleave(3, edit, rival).await.unwrap().0.status < 400);
         }
     }
 

@@ -1,19 +1,22 @@
 //! What lets the stateless JWT be revoked: a feed of recent revocations, of which each instance
 //! holds a copy that is never more than five seconds old when used.
 
+mod share;
+
 use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 use tokio::sync::{RwLock, RwLockReadGuard};
 use uuid::Uuid;
 
+pub(crate) use share::{Share, is_session_revoked, of_session, of_user};
+
 use crate::{
     App, Result,
-    audit::Actor,
     clock::MINUTE,
     settings::Lifetimes,
-    store::{Key, Query, Record, Table, Write, timeline},
-    users::{Role, Standing, User},
+    store::{Key, Query, Record, Table, timeline},
+    users::{Role, Standing},
 };
 
 /// How old a copy of revocations or of signing keys may be.
@@ -25,9 +28,6 @@ const OVERLAP_MS: u64 = MINUTE * 1000;
 
 /// Covers a login that read the user before a revocation and signed its JWT after it.
 const KEPT_FOR: u64 = Lifetimes::LONGEST_JWT + 5 * MINUTE;
-
-/// DynamoDB takes writes from a laptop whose clock is up to this slow, so its entries are dated ahead.
-const OPERATOR_SKEW: u64 = 15 * MINUTE;
 
 const FEED: &str = "feed";
 
@@ -46,38 +46,35 @@ enum Revoked {
     User(UserState),
 }
 
-/// A user after a change of role or standing. It overrules JWTs made from an older version.
+/// A user after a change of name, role or standing. It overrules JWTs made from an older version.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct UserState {
     id: Uuid,
     pub version: u64,
     pub role: Role,
-    pub standing: Standing,
+    /// The first release reads only this. While `overflow` is set it admits no JWT.
+    standing: Standing,
+    /// The true standing of a user who has revoked more sessions than the feed lists.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    overflow: Option<Standing>,
+    #[serde(default)]
+    pub username: Option<String>,
+}
+
+impl UserState {
+    pub fn standing(&self) -> &Standing {
+        self.overflow.as_ref().unwrap_or(&self.standing)
+    }
+
+    pub fn has_unlisted_sessions(&self) -> bool {
+        self.overflow.is_some()
+    }
 }
 
 impl Record for Entry {
     fn key(&self) -> Key {
         Key::new(Table::Revocations, FEED, &self.id)
     }
-}
-
-fn entry(app: &App, actor: &Actor, revoked: Revoked) -> Result<Write> {
-    let at_ms = app.clock.millis() + if actor.is_operator() { OPERATOR_SKEW * 1000 } else { 0 };
-    Write::put(&Entry { id: timeline::new_id(at_ms), revoked, expires_at: at_ms / 1000 + KEPT_FOR })
-}
-
-pub(crate) fn of_user(app: &App, actor: &Actor, user: &User) -> Result<Write> {
-    let state = UserState {
-        id: user.id,
-        version: user.version,
-        role: user.role,
-        standing: user.standing.clone(),
-    };
-    entry(app, actor, Revoked::User(state))
-}
-
-pub(crate) fn of_session(app: &App, actor: &Actor, session_id: &str) -> Result<Write> {
-    entry(app, actor, Revoked::Session(session_id.to_owned()))
 }
 
 #[derive(Default)]
