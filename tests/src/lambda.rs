@@ -201,3 +201,59 @@ async fn secrets_are_read_at_start_up_and_a_bad_one_is_named() {
         .await
         .fails(1, "LATCHKEY_SECRET_ARN could not be read");
 }
+
+#[tokio::test]
+async fn rules_in_the_settings_secret_apply_and_what_has_no_effect_there_is_named() {
+    let (_laptop, _server, dynamodb) = demo().await;
+    let endpoint = secrets_manager().await;
+    let with_secret = |settings: Value| {
+        let mut command = command("authorizer", &dynamodb);
+        command.env("AWS_ENDPOINT_URL_SECRETS_MANAGER", &endpoint);
+        command.env("LATCHKEY_COOKIE_DOMAIN", "example.com");
+        let settings = and(settings, json!({ "LATCHKEY_PUBLIC_URL": world::PUBLIC_URL }));
+        command.env("LATCHKEY_SETTINGS_SECRET_ARN", settings.to_string());
+        command
+    };
+    let settings = json!({ "LATCHKEY_ROUTE_RULES": "/* role=admin", "LATCHKEY_SIGNUP": "true", "LATCHKEY_CLIENT_IP_POSITION": "2" });
+    let mut function = Function::start(&mut with_secret(settings)).await;
+    let reply = function.invoke(&event("authorizer.http-api")).await.unwrap();
+    assert_eq!((&reply["isAuthorized"], &reply["context"]["status"]), (&json!(false), &json!(403)));
+    function.process.start_kill().unwrap();
+    let log = String::from_utf8(function.process.wait_with_output().await.unwrap().stdout).unwrap();
+    for name in ["LATCHKEY_SIGNUP", "LATCHKEY_CLIENT_IP_POSITION"] {
+        assert!(log.contains(&format!("{name} has no effect")), "{log}");
+    }
+    let bad = json!({ "LATCHKEY_ROUTE_RULES": "/users/:id role=admin" });
+    Finished::of(&mut with_secret(bad), "").await.fails(1, "LATCHKEY_ROUTE_RULES");
+}
+
+#[tokio::test]
+async fn a_path_that_the_gateway_has_decoded_never_names_another_user() {
+    let (_laptop, server, dynamodb) = demo().await;
+    let admin = json!({ "username": "admin", "password": "admin" });
+    let jwt = bearer(&server.client.post(COOKIE_LOGIN, admin).await.str("/jwt"));
+    let mut function = Function::start(&mut command("admin", &dynamodb)).await;
+    let mut show = async |name: &str| {
+        let fields = json!({ "rawPath": format!("{USERS}/{name}"), "headers": { jwt.0: jwt.1 } });
+        body(&function.invoke(&and(event("admin.refused"), fields)).await.unwrap())
+    };
+    for name in ["demo?@example.com", "d%65mo", "demo#1", "demo;1", "démo x", "100%"] {
+        server.client.post(USERS, login(name)).with(&jwt).await.ok();
+        assert_eq!(show(name).await["user"]["username"], name);
+    }
+    for name in ["x/../demo", "x\\..\\demo", "./demo", "de\tmo"] {
+        assert_eq!(show(name).await["success"], false, "{name}");
+    }
+}
+
+#[tokio::test]
+async fn forward_auth_on_lambda_sees_the_forwarded_scheme_and_host() {
+    let (_laptop, _server, dynamodb) = demo().await;
+    let mut command = command("multi-auth", &dynamodb);
+    let mut function = Function::start(command.env("LATCHKEY_APP_URL", "http://app.test")).await;
+    let headers = json!({ "accept": "text/html", "x-forwarded-proto": "http", "x-forwarded-host": "app.test", "x-forwarded-uri": "/a" });
+    let visit = and(event("app-password.check"), json!({ "rawPath": VERIFY, "headers": headers }));
+    let reply = function.invoke(&visit).await.unwrap();
+    let location = reply["headers"]["location"].as_str().unwrap();
+    assert!(location.contains("/login?redirect_to=http%3A%2F%2Fapp.test%2Fa&"), "{location}");
+}

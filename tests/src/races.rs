@@ -189,6 +189,7 @@ async fn two_admins_cannot_demote_each_other() {
         let Some((first, second)) =
             world.store.interleave(index, demote("other", &root), demote("root", &other)).await
         else {
+            assert!(index > 3, "a demotion was hardly tried");
             break;
         };
         one_winner(&[first, second]);
@@ -318,6 +319,7 @@ async fn a_key_that_is_being_made_does_not_outlive_its_makers_suspension() {
         };
         let Some((reply, ())) = world.store.interleave(index, create, suspend_and_resume).await
         else {
+            assert!(index > 2, "making a key was hardly tried");
             break;
         };
         reply.is(401);

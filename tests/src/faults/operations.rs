@@ -113,6 +113,15 @@ operations! {
         s.body = and(login("ann"), json!({ "challenge": codes[1] }));
     }
     totp_removal: DELETE TOTP => |s, world| { s.body = with_recovery_code(world).await; }
+    forward_auth_with_a_limited_key: GET VERIFY => |s, world| {
+        let key = json!({ "name": "ci", "rate_limit": "100/1m" });
+        s.credential = api_key(&world.post(KEYS, key).with(&s.credential).await.str("/api_key"));
+    }
+    revocation_by_a_jwt_after_an_earlier_one: DELETE SESSIONS => |s, world| {
+        s.credential = s.ann.jwt.clone();
+        world.delete(SESSIONS).with(&s.credential).await.ok();
+        s.ann = world.hold_everything("ann").await;
+    }
     session_revocation: DELETE "" => |s, world| { s.path = first_id(world, SESSIONS, "sessions", &s.credential).await; }
     revocation_of_other_sessions: DELETE SESSIONS => |s, world| {}
     key_creation: POST KEYS => |s, world| { s.body = json!({ "name": "ci" }); }

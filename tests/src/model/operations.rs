@@ -68,8 +68,12 @@ impl Run {
     async fn check(&mut self) -> Option<()> {
         let (issued, now) = (self.pick(GUARDED_KINDS)?, self.world.now());
         let method = if self.rng.bool() { "GET" } else { "POST" };
-        let reply =
-            self.send(|client| client.request(method, GUARDED).with(&issued.credential())).await;
+        let is_behind_a_proxy = self.rng.bool();
+        let request = |client: &Client| match is_behind_a_proxy {
+            true => client.get(VERIFY).header("x-forwarded-method", method),
+            false => client.request(method, GUARDED),
+        };
+        let reply = self.send(|client| request(client).with(&issued.credential())).await;
         let owner = &self.model.owners[issued.owner];
         let is_recent = |at: u64| now < at + 5;
         if issued.kind == Jwt
@@ -318,9 +322,6 @@ impl Run {
 
     async fn create_key(&mut self) -> Option<()> {
         let (by, days) = (self.pick(&[Cookie, Jwt, AccessToken, LoginKey])?, self.rng.u64(1..30));
-        if by.kind == Jwt && by.ended_at.is_some_and(|at| self.world.now() < at + 5) {
-            return None;
-        }
         let expected =
             if by.is_key() && by.is_live(self.world.now()) { 403 } else { self.status_for(&by) };
         let (_, reply) = self
