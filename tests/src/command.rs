@@ -213,7 +213,7 @@ async fn an_owner_is_named_with_or_without_the_flag() {
     let id_from =
         async |line: &str| laptop.run(line).await.json()["id"].as_str().unwrap().to_owned();
     let count = async |line: &str| laptop.run(line).await.json().as_array().unwrap().len();
-    for owner in ["ann", "--user ann"] {
+    for owner in ["ann", "--user ann", ann["id"].as_str().unwrap()] {
         let id = id_from("api-key create ci --user ann --rate-limit 10000/30d --json").await;
         assert!(
             laptop.run(&format!("api-key list {owner}")).await.ok().stdout.contains("10000/30d")
@@ -258,6 +258,8 @@ async fn an_address_is_removed_only_on_purpose() {
     laptop.run("user set-email ann").await.fails(2, "required");
     laptop.run("user set-email ann ").await.fails(2, "--remove");
     laptop.run("user set-email ann bo@example.com --remove").await.fails(2, "cannot be used");
+    assert_eq!(laptop.run("user set-email ann --remove --json").await.json()["email"], Value::Null);
+    laptop.run("user show ann@example.com").await.fails(3, "No such user");
 }
 
 #[tokio::test]
@@ -342,4 +344,11 @@ async fn a_stack_takes_no_local_setting_and_says_so() {
             .fails(1, &format!("{name} would have no effect"));
         assert!(laptop.run("setup-token --stack auth").await.ok().stderr.contains(name));
     }
+}
+
+#[tokio::test]
+async fn serving_a_stack_takes_its_route_rules_and_bad_ones_keep_no_operator_out() {
+    let laptop = Laptop::new().with_aws(&stack("/users/:id role=admin").await);
+    laptop.run("serve --port 0 --stack auth").await.fails(1, "LATCHKEY_ROUTE_RULES");
+    laptop.run("setup-token --stack auth").await.ok();
 }
