@@ -4,6 +4,6 @@ import globals from "globals";
 export default [
   { ignores: ["target", ".aws-sam"] },
   js.configs.recommended,
-  { files: ["functions/**"], languageOptions: { globals: globals.browser } },
+  { files: ["functions/**", "examples/**/*.js"], languageOptions: { globals: globals.browser } },
   { files: ["**/*.mjs"], languageOptions: { globals: globals.node } },
 ];
