@@ -34,8 +34,8 @@ class Laptop(ExitStack):
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
 
-    def serve(self, *flags):
+    def serve(self, *flags, port=0):
         self.server = self.start(
-            BINARIES / "latchkey", "serve", "--json", "--port", "0", *flags, stdout=subprocess.PIPE
+            BINARIES / "latchkey", "serve", "--json", "--port", str(port), *flags, stdout=subprocess.PIPE
         )
         return json.loads(self.server.stdout.readline())
