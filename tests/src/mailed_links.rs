@@ -217,6 +217,7 @@ async fn both_spellings_of_a_domain_are_one_recipient() {
         let world = open_world().await;
         world.add_user(stored, Role::User).await;
         world.confirm(RESET, &world.mailed_token(RESET, typed).await, json!({})).await.ok();
+        assert_eq!(world.mailbox.latest().to, punycode);
         for (email, status) in [(stored, 200), (typed, 200), (stored, 429), (typed, 429)] {
             ask(&world, RESET, email).await.is(status);
         }

@@ -94,6 +94,7 @@ struct Trail {
 
 async fn list_events(page: Page) -> Shown {
     let (account, mut name) = (admin_account(&page).await?, page.query("user"));
+    // A link gives the id, and the filter shows the name.
     if let Some(id) = name.as_deref().and_then(|text| Uuid::try_parse(text).ok()) {
         name = users::get(&page.app, id).await?.map(|user| user.username).or(name);
     }
