@@ -15,11 +15,13 @@ def link_in(raw):
 class Mailbox:
     """A real SMTP server on loopback."""
 
-    def __init__(self, port=0):
+    def __init__(self, port=0, **options):
         with socket.create_server(("127.0.0.1", port)) as free:
             port = free.getsockname()[1]
         self.url, self.links = f"smtp://127.0.0.1:{port}", {}
-        self.server = Controller(self, hostname="127.0.0.1", port=port, server_hostname="localhost")
+        self.server = Controller(
+            self, hostname="127.0.0.1", port=port, server_hostname="localhost", **options
+        )
 
     async def handle_DATA(self, server, session, envelope):
         self.links[envelope.rcpt_tos[0]] = link_in(envelope.content)

@@ -1,6 +1,10 @@
 """Mail through SES, a real SMTP server, and into the data folder."""
 
+import ssl
+import subprocess
+
 import boto3
+import pytest
 import requests
 from mailbox_server import Mailbox, link_in
 from moto.core import DEFAULT_ACCOUNT_ID
@@ -62,3 +66,23 @@ def test_a_recipient_refused_for_good_gets_the_usual_reply(laptop):
         assert not mailbox.links
         assert ask(url) == status
     assert finishes(url, mailbox.links["bo@example.com"])
+
+
+@pytest.mark.parametrize("scheme", ["smtp", "smtps"])
+@pytest.mark.parametrize("is_trusted", [True, False])
+def test_mail_goes_over_tls_only_to_a_server_that_is_trusted(laptop, scheme, is_trusted):
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=localhost"
+    command += " -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+    subprocess.run(command.split(), cwd=laptop.folder, check=True, capture_output=True)
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    tls.load_cert_chain(laptop.folder / "cert.pem", laptop.folder / "key.pem")
+    options = {"tls_context": tls, "require_starttls": True} if scheme == "smtp" else {"ssl_context": tls}
+    mailbox = laptop.enter_context(Mailbox(**options))
+    laptop.env |= {
+        "LATCHKEY_SIGN_UP": "true",
+        "LATCHKEY_MAIL_FROM": "hello@example.com",
+        "LATCHKEY_SMTP_URL": mailbox.url.replace("smtp", scheme) + "?tls=required",
+        "AWS_CA_BUNDLE": "cert.pem" if is_trusted else "",
+    }
+    url = laptop.serve()["url"]
+    assert (ask(url), bool(mailbox.links)) == (200 if is_trusted else 503, is_trusted)

@@ -67,6 +67,7 @@ impl Serve {
         };
         let opened = target.open(Purpose::Serve, Secret::Needed, adjust).await?;
         logging::text(opened.app.settings.log_level);
+        opened.app.settings.warn_of_unused();
         if target.demo {
             demo::seed(&opened.app).await?;
         } else {

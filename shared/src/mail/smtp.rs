@@ -5,7 +5,7 @@ use lettre::{
     transport::smtp::{
         Error, SMTP_PORT, SUBMISSION_PORT, SUBMISSIONS_PORT,
         authentication::{Credentials, DEFAULT_MECHANISMS},
-        client::{AsyncSmtpConnection, TlsParameters},
+        client::{AsyncSmtpConnection, Certificate, TlsParameters},
         commands::{Data, Mail, Rcpt},
         extension::{ClientId, Extension, MailBodyParameter, MailParameter},
     },
@@ -29,7 +29,7 @@ pub(super) async fn send(
 
 async fn connect(url: &Url) -> Result<AsyncSmtpConnection, Failure> {
     let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-    let tls = || TlsParameters::new(host.to_owned());
+    let tls = || tls_parameters(host);
     let starttls = url.query_pairs().find(|(name, _)| name == "tls").map(|(_, value)| value);
     let (port, wrapper, starttls) = match (url.scheme(), starttls.as_deref()) {
         ("smtps", _) => (SUBMISSIONS_PORT, Some(tls()?), None),
@@ -53,6 +53,14 @@ async fn connect(url: &Url) -> Result<AsyncSmtpConnection, Failure> {
         connection.auth(DEFAULT_MECHANISMS, &credentials).await?;
     }
     Ok(connection)
+}
+
+/// Trusts the same roots as the HTTPS client.
+fn tls_parameters(host: &str) -> Result<TlsParameters, Error> {
+    let bundle = std::env::var_os("AWS_CA_BUNDLE").and_then(|file| std::fs::read(file).ok());
+    let roots = bundle.and_then(|pem| Certificate::from_pem(&pem).ok());
+    let builder = TlsParameters::builder(host.to_owned());
+    roots.into_iter().fold(builder, |builder, roots| builder.add_root_certificate(roots)).build()
 }
 
 async fn hand_over(
