@@ -25,6 +25,19 @@ pub struct Question {
     pub gateway: Gateway,
 }
 
+impl Question {
+    /// Whether this is a CORS preflight, and no back end could take it for anything else.
+    pub fn is_preflight(&self) -> bool {
+        let has = |name| self.headers.contains_key(name);
+        let mut parameters = form_urlencoded::parse(self.query.as_bytes());
+        self.method == Method::OPTIONS
+            && has("origin")
+            && has("access-control-request-method")
+            && !OVERRIDE_HEADERS.into_iter().any(has)
+            && parameters.all(|(name, _)| name != OVERRIDE_PARAMETER)
+    }
+}
+
 pub async fn authorize(app: &App, rules: &Rules, question: Question) -> Result<Principal> {
     let caller =
         Caller::new(app, "authorizer", &question.gateway, question.headers, &question.query);

@@ -68,13 +68,6 @@ pub(crate) async fn has_receipt<P: Purpose>(app: &App, id: &str) -> Result<bool>
     Ok(app.store.get::<Stored<P>>(&key::<P>(&crypto::sha256_hex(id))).await?.is_some())
 }
 
-impl User {
-    /// Changes whenever the recovery codes do, so a form that holds it can replace them only once.
-    pub fn recovery_codes_mark(&self) -> String {
-        crypto::sha256_hex(&self.second_factor.recovery_hashes.concat())
-    }
-}
-
 /// Ties a token to a user until their password changes or they are suspended.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Holder {

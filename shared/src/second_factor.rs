@@ -264,3 +264,10 @@ pub fn pending_enrolment(app: &App, account: &Account) -> Result<Option<Enrolmen
         })
         .transpose()
 }
+
+impl User {
+    /// Changes whenever the recovery codes do, so a form that holds it can replace them only once.
+    pub fn recovery_codes_mark(&self) -> String {
+        crypto::sha256_hex(&self.second_factor.recovery_hashes.concat())
+    }
+}

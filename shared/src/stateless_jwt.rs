@@ -82,14 +82,13 @@ pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Principal>> {
     if revoked.has_session(&claims.sid) {
         return Ok(None);
     }
-    let mut may_be_unlisted = false;
+    let may_be_unlisted = revoked.has_unlisted_sessions(claims.sub);
     if let Some(user) = revoked.user(claims.sub).filter(|user| user.version > claims.ver) {
         if !user.standing().admits(&claims.stamp, &claims.sid) {
             return Ok(None);
         }
         claims.role = user.role;
         claims.username = user.username.clone().unwrap_or(claims.username);
-        may_be_unlisted = user.has_unlisted_sessions();
     }
     drop(revoked);
     if may_be_unlisted && revocations::is_session_revoked(app, &claims.sid).await? {

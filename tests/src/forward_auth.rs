@@ -108,6 +108,7 @@ async fn a_preflight_from_an_allowed_origin_passes_with_no_identity() {
     let reply = preflight(APP).with(&world.admin().await).await.ok();
     assert_eq!(identity(&reply), [Some(""); 6]);
     preflight("https://evil.test").await.is(401);
+    preflight(APP).header("x-http-method-override", "DELETE").await.is(401);
     ask(&world, "OPTIONS", "/x").header("origin", APP).await.is(401);
     ask(&world, "OPTIONS", "/x").header("access-control-request-method", "POST").await.is(401);
 }
@@ -185,4 +186,13 @@ async fn the_true_status_is_given_and_for_nginx_moves_to_a_header() {
             assert_eq!(shaped.header(name), plain.header(name));
         }
     }
+}
+
+#[tokio::test]
+async fn the_login_is_told_if_the_cookie_cannot_reach_where_it_would_end() {
+    let world = World::with(&[("LATCHKEY_APP_URL", APP)]).await;
+    let visit = world.get(VERIFY).header("accept", "text/html").await.is(302);
+    let login = visit.header("location").unwrap().strip_prefix(world::PUBLIC_URL).unwrap();
+    let page = world.get(login).with(&world.session("ann").await).await.is(409);
+    assert!(page.text.contains("LATCHKEY_COOKIE_DOMAIN"));
 }

@@ -147,3 +147,29 @@ async fn an_admin_removes_an_address() {
     world.confirm("password-reset", &link, json!({})).await.is(401);
     world.add_user(BO, Role::User).await;
 }
+
+#[tokio::test]
+async fn spellings_share_their_limits_whether_or_not_there_is_an_account() {
+    let world = World::new().await;
+    world.add_user(BO, Role::User).await;
+    for name in ["bo", "nobody"] {
+        for _ in 0..10 {
+            world.post(COOKIE_LOGIN, guess(&format!("{name}@example。com"))).await.is(401);
+        }
+        world.post(COOKIE_LOGIN, guess(&format!("{name}@example.com"))).await.is(429);
+    }
+    // Whoever uses up the owner's limit on mail leaves them a link.
+    world.mailed_token("password-reset", "bo@example\u{fe0f}.com").await;
+    assert_eq!(world.mailbox.latest().to, BO);
+}
+
+#[tokio::test]
+async fn a_username_follows_also_after_its_address_was_removed() {
+    let world = World::new().await;
+    world.add_user(BO, Role::User).await;
+    for email in ["", "new@example.com"] {
+        world.change(BO, Changes { email: Some(email.to_owned()), ..Changes::default() }).await;
+    }
+    world.post(COOKIE_LOGIN, login(BO)).await.is(401);
+    assert_eq!(world.user("new@example.com").await.username, "new@example.com");
+}

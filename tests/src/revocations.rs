@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use latchkey_shared::store::Table;
+use latchkey_shared::{store::Table, users::admin::Changes};
 
 use crate::support::*;
 
@@ -64,10 +64,9 @@ async fn many_single_revocations_all_hold_in_a_bounded_share_and_end_nothing_els
         revoked.push(jwt(&world, "ann").await);
         revoke(&world, &revoked[index], index % 2 == 0).await;
     }
-    let promotion =
-        latchkey_shared::users::admin::Changes { role: Some(Role::Admin), ..Default::default() };
+    let promotion = Changes { role: Some(Role::Admin), ..Default::default() };
     world.change("ann", promotion).await;
-    assert_eq!(feed(&world).len(), 21);
+    assert_eq!(feed(&world).len(), 22);
     let elsewhere = world.another_instance().await;
     for jwt in &revoked {
         assert_eq!(elsewhere.status(jwt).await, 401);
@@ -85,6 +84,13 @@ async fn many_single_revocations_all_hold_in_a_bounded_share_and_end_nothing_els
         state["overflow"]["M"]["stamp"]["S"] == stamp
             && state["standing"]["M"]["stamp"]["S"] != stamp
     );
+
+    // It also forgets the user's share when it saves them.
+    let mut users = world.store.items(Table::Users);
+    users[0].as_object_mut().unwrap().remove("revocations").unwrap();
+    world.store.restore(Table::Users, &users);
+    world.change("ann", Changes { role: Some(Role::User), ..Changes::default() }).await;
+    assert_eq!(world.another_instance().await.status(&revoked[39]).await, 401);
 }
 
 #[tokio::test]

@@ -87,10 +87,11 @@ async fn answer(app: &App, caller: &Caller, request: Forwarded) -> Result<Respon
             "Route rules are set, so the proxy must send X-Forwarded-Uri",
         ));
     }
-    if request.is_preflight() && caller.require_trusted_origin().is_ok() {
+    let question = request.question();
+    if question.is_preflight() && caller.require_trusted_origin().is_ok() {
         return Ok((identity_headers(None), Success::reply()).into_response());
     }
-    match decision::authorize(app, rules, request.question()).await {
+    match decision::authorize(app, rules, question).await {
         Ok(principal) => {
             Ok((identity_headers(Some(&principal)), Json(Identity::from(principal)))
                 .into_response())
@@ -151,12 +152,6 @@ impl Forwarded {
         }
     }
 
-    fn is_preflight(&self) -> bool {
-        self.method == Method::OPTIONS
-            && self.headers.contains_key(header::ORIGIN)
-            && self.headers.contains_key(header::ACCESS_CONTROL_REQUEST_METHOD)
-    }
-
     /// Whether a browser wants a page. A script, or a client with a key or token, is owed its 401.
     fn is_a_visit(&self) -> bool {
         let header = |name| latchkey_shared::http::headers::text(&self.headers, name);
@@ -172,12 +167,13 @@ impl Forwarded {
         let login = format!("{}/login", caller.public_url);
         let page =
             self.origin.as_ref().zip(self.uri.as_ref()).map(|(origin, uri)| origin.clone() + uri);
-        let Some(page) = page.and_then(|page| caller.destination(app, &page).ok()) else {
+        let page = page.and_then(|page| caller.destination(app, &page).ok()).or_else(|| {
             tracing::warn!(
                 "a visitor cannot be led back: the forwarded host is missing or not allowed"
             );
-            return login;
-        };
+            caller.destination(app, app.settings.app_url.as_ref()?).ok()
+        });
+        let Some(page) = page else { return login };
         let mut query = form_urlencoded::Serializer::new(String::new());
         query.append_pair("redirect_to", page.as_str());
         // Otherwise the page and the login would send the browser to each other without end.

@@ -65,10 +65,6 @@ impl UserState {
     pub fn standing(&self) -> &Standing {
         self.overflow.as_ref().unwrap_or(&self.standing)
     }
-
-    pub fn has_unlisted_sessions(&self) -> bool {
-        self.overflow.is_some()
-    }
 }
 
 impl Record for Entry {
@@ -92,6 +88,10 @@ pub(crate) struct Copy {
 impl Copy {
     pub fn has_session(&self, session_id: &str) -> bool {
         self.sessions.contains_key(session_id)
+    }
+
+    pub fn has_unlisted_sessions(&self, user_id: Uuid) -> bool {
+        self.has_session(&share::unlisted_sessions(user_id))
     }
 
     pub fn user(&self, id: Uuid) -> Option<&UserState> {

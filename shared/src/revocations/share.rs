@@ -2,6 +2,7 @@
 //! one entry for their state, and a few for sessions. Further sessions are looked up one by one.
 
 use serde::{Deserialize, Serialize};
+use uuid::Uuid;
 
 use super::{Entry, FEED, KEPT_FOR, Revoked, UserState};
 use crate::{
@@ -24,6 +25,7 @@ pub(crate) struct Share {
     state_id: Option<String>,
     sessions: u32,
     counted_until: u64,
+    overflow_id: Option<String>,
     overflows_until: u64,
 }
 
@@ -63,13 +65,22 @@ pub(crate) fn of_user(app: &App, actor: &Actor, user: &mut User) -> Result<Vec<W
     let (id, version, role, username) =
         (user.id, user.version, user.role, Some(user.username.clone()));
     let state = UserState { id, version, role, standing, overflow, username };
+    replace(&mut share.state_id, date_ms(app, actor), Revoked::User(state))
+}
 
-    // Sorted after the last, it cannot be missed by a read that is under way and misses that one.
-    let last_ms = share.state_id.as_deref().and_then(timeline::millis_of).unwrap_or(0);
-    let entry = entry(date_ms(app, actor).max(last_ms + 1), Revoked::User(state));
-    let last = share.state_id.replace(entry.id.clone());
+/// Sorted after the last entry, the new one cannot be missed by a read that misses that one.
+fn replace(last_id: &mut Option<String>, at_ms: u64, revoked: Revoked) -> Result<Vec<Write>> {
+    let last_ms = last_id.as_deref().and_then(timeline::millis_of).unwrap_or(0);
+    let entry = entry(at_ms.max(last_ms + 1), revoked);
+    let last = last_id.replace(entry.id.clone());
     let removal = last.map(|id| Write::delete(Key::new(Table::Revocations, FEED, id)));
     Ok([Write::put(&entry)?].into_iter().chain(removal).collect())
+}
+
+/// Stands in the feed for all of a user's sessions that it does not list. It is an entry of its
+/// own, since the first release would replace a user's state with one that does not say so.
+pub(super) fn unlisted_sessions(user_id: Uuid) -> String {
+    format!("unlisted#{user_id}")
 }
 
 /// The writes that end one session's JWT, and whether the feed lists it. If not, the user's state
@@ -93,6 +104,8 @@ pub(crate) fn of_session(
         writes.push(Write::put(&listing)?);
     } else {
         share.overflows_until = share.overflows_until.max(revoked.expires_at);
+        let unlisted = Revoked::Session(unlisted_sessions(user.id));
+        writes.extend(replace(&mut share.overflow_id, date_ms(app, actor), unlisted)?);
     }
     Ok((writes, is_listed))
 }

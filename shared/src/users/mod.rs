@@ -215,16 +215,21 @@ impl User {
 
     /// A username that was the address follows it, so that the old one no longer logs in.
     pub(crate) fn set_email(&mut self, email: Option<String>) {
-        let Some((old, new)) = self.email.take().zip(email.clone()) else {
-            (self.email, self.email_verified) = (email, false);
+        let old = std::mem::replace(&mut self.email, email.clone());
+        let Some(new) = email else {
+            self.email_verified = false;
             return;
         };
-        if names::same(&self.username, &old) {
+        // With none, the address was removed after the username was made from it.
+        let was_the_address = match &old {
+            Some(old) => names::same(&self.username, old),
+            None => names::email(&self.username).is_ok(),
+        };
+        self.email_verified &= old.is_some_and(|old| names::is_same_mailbox(&old, &new));
+        if was_the_address {
             self.remember_former_name();
-            self.username.clone_from(&new);
+            self.username = new;
         }
-        self.email_verified &= names::is_same_mailbox(&old, &new);
-        self.email = email;
     }
 
     fn remember_former_name(&mut self) {

@@ -1,5 +1,7 @@
 //! Usernames and e-mail addresses. They share one namespace, and either logs in.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 use uuid::Uuid;
@@ -27,32 +29,29 @@ pub fn fold(name: &str) -> String {
         .collect()
 }
 
-/// The folded name, and for an address at an international domain also its other spelling: a
-/// browser's e-mail field turns `bücher.example` into `xn--bcher-kva.example`.
-pub(crate) fn spellings(name: &str) -> Vec<String> {
+/// The folded name, and for an address also the other spellings of its domain, with the Unicode one
+/// last: a browser's e-mail field turns `bücher.example` into `xn--bcher-kva.example`.
+fn all_spellings(name: &str) -> Vec<String> {
     let mut spellings = vec![fold(name)];
     if let Some((local, domain)) = trim(name).rsplit_once('@')
         && let Ok(ascii) = idna::domain_to_ascii(domain)
-        && ascii.contains("xn--")
     {
-        for domain in [idna::domain_to_unicode(&ascii).0, ascii] {
-            let spelling = fold(&format!("{local}@{domain}"));
-            if !spellings.contains(&spelling) {
-                spellings.push(spelling);
-            }
-        }
+        let unicode = idna::domain_to_unicode(&ascii).0;
+        spellings.extend([ascii, unicode].map(|domain| fold(&format!("{local}@{domain}"))));
     }
+    spellings
+}
+
+/// Each spelling once, the typed one first.
+pub(crate) fn spellings(name: &str) -> Vec<String> {
+    let (mut spellings, mut seen) = (all_spellings(name), HashSet::new());
+    spellings.retain(|spelling| seen.insert(spelling.clone()));
     spellings
 }
 
 /// One text for all spellings of a name.
 pub fn canonical(name: &str) -> String {
-    let folded = fold(name);
-    let in_unicode = folded.rsplit_once('@').and_then(|(local, domain)| {
-        let (domain, outcome) = idna::domain_to_unicode(domain);
-        outcome.ok().map(|()| fold(&format!("{local}@{domain}")))
-    });
-    in_unicode.unwrap_or(folded)
+    all_spellings(name).pop().unwrap_or_default()
 }
 
 /// Whether two texts spell one name.
