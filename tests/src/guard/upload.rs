@@ -1,6 +1,6 @@
 //! A user's own guarded function, as the docs show it.
 
-#[path = "../../examples/rust/upload.rs"]
+#[path = "../../../examples/rust/upload.rs"]
 mod example;
 
 use crate::support::*;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use latchkey_shared::store::Table;
 
 use crate::{
-    permissions::{EVERYONE, Kind, Rule, callers_as, undo_writes},
+    assurance::permissions::{EVERYONE, Kind, Rule, callers_as, undo_writes},
     support::*,
 };
 

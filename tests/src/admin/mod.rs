@@ -1,0 +1,4 @@
+//! What admins do through the API.
+
+mod audit;
+mod users;

@@ -1,0 +1,13 @@
+//! Properties of the whole product. `docs/assurance.md` says what each shows.
+
+mod bad_input;
+mod every_entrance;
+mod faults;
+mod guesses;
+mod leaks;
+mod limits;
+mod model;
+mod parsers;
+pub mod permissions;
+mod policies;
+mod races;

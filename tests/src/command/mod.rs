@@ -1,0 +1,5 @@
+//! The `latchkey` command.
+
+mod data_folders;
+mod transfer;
+mod usage;

@@ -1,0 +1,7 @@
+//! Checking a credential for somebody else's route.
+
+mod authorizer;
+mod forward_auth;
+mod revocations;
+mod route_rules;
+mod upload;

@@ -1,0 +1,6 @@
+//! The hosted pages.
+
+mod basics;
+mod destinations;
+mod forms;
+mod permissions;
