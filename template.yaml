@@ -2,6 +2,54 @@ AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
 Description: Latchkey, authentication on Lambda and DynamoDB
 
+# What is used more than once: `*name` repeats what `&name` marks, and `<<: *name` adds its keys.
+# CloudFormation knows neither, so `sam package` and `sam deploy` write them out before it sees them.
+Metadata:
+  cfn-lint: {config: {ignore_checks: [W1100]}} # It warns of just that.
+  TableArns:
+    - &users !GetAtt UsersTable.Arn
+    - &names !GetAtt NamesTable.Arn
+    - &sessions !GetAtt SessionsTable.Arn
+    - &request-tokens !GetAtt RequestTokensTable.Arn
+    - &api-keys !GetAtt ApiKeysTable.Arn
+    - &rate-limits !GetAtt RateLimitsTable.Arn
+    - &revocations !GetAtt RevocationsTable.Arn
+    - &system !GetAtt SystemTable.Arn
+    - &audit !GetAtt AuditTable.Arn
+    - &audit-by-user !Sub ${AuditTable.Arn}/index/by-user
+  Fragments:
+    - &switch {Type: String, AllowedValues: ["true", "false"]}
+    - &duration {Type: String, AllowedPattern: "^([0-9]+[smhd])+$"}
+    - &any-method {ApiId: !Ref HttpApi, Method: ANY}
+    - &retained {DeletionPolicy: RetainExceptOnCreate, UpdateReplacePolicy: Retain}
+    - &disposable {DeletionPolicy: Delete, UpdateReplacePolicy: Delete}
+    - &table
+      BillingMode: PAY_PER_REQUEST
+      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
+      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
+      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+    - &expiring-table
+      <<: *table
+      TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
+    - &alarm
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+    - &send-mail !If
+      - HasMail
+      - Statement:
+          - Effect: Allow
+            Action: ["ses:SendEmail", "ses:SendRawEmail"]
+            Resource:
+              - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
+              - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/*
+            Condition:
+              StringEquals: {"ses:FromAddress": !Ref MailFrom}
+      - !Ref AWS::NoValue
+
 Parameters:
   PublicUrl:
     Type: String
@@ -33,81 +81,21 @@ Parameters:
     Default: x86_64
     AllowedValues: [x86_64, arm64]
     Description: Give `sam build` the same value.
-  EnableRequestToken:
-    Type: String
-    Default: "true"
-    AllowedValues: ["true", "false"]
-    Description: The request-token login.
-  EnableAppPassword:
-    Type: String
-    Default: "true"
-    AllowedValues: ["true", "false"]
-    Description: The application-password login.
-  EnableMultiAuth:
-    Type: String
-    Default: "true"
-    AllowedValues: ["true", "false"]
-    Description: The cookie, JWT or API key login.
-  EnableAccessToken:
-    Type: String
-    Default: "true"
-    AllowedValues: ["true", "false"]
-    Description: The access and refresh token login.
-  EnableExample:
-    Type: String
-    Default: "false"
-    AllowedValues: ["true", "false"]
-    Description: The example application.
-  RefreshRotation:
-    Type: String
-    Default: "false"
-    AllowedValues: ["true", "false"]
-    Description: Replace a refresh token each time it is used.
-  RequestTokenTtl:
-    Type: String
-    Default: 1h
-    AllowedPattern: ^([0-9]+[smhd])+$
-    Description: The lifetime of a request token.
-  RequestTokenSessionTtl:
-    Type: String
-    Default: 365d
-    AllowedPattern: ^([0-9]+[smhd])+$
-    Description: The lifetime of a session made from a request token.
-  AppSessionTtl:
-    Type: String
-    Default: 24h
-    AllowedPattern: ^([0-9]+[smhd])+$
-    Description: The lifetime of an idle application-password session.
-  SessionTtl:
-    Type: String
-    Default: 24h
-    AllowedPattern: ^([0-9]+[smhd])+$
-    Description: The lifetime of a session cookie.
-  JwtTtl:
-    Type: String
-    Default: 1h
-    AllowedPattern: ^([0-9]+[smhd])+$
-    Description: The lifetime of the stateless JWT, at most 1h.
-  ApiKeyTtl:
-    Type: String
-    Default: 90d
-    AllowedPattern: ^([0-9]+[smhd])+$
-    Description: The lifetime of an API key, by default.
-  AccessTokenTtl:
-    Type: String
-    Default: 1h
-    AllowedPattern: ^([0-9]+[smhd])+$
-    Description: The lifetime of an access token, at most 24h.
-  RefreshSessionTtl:
-    Type: String
-    Default: 7d
-    AllowedPattern: ^([0-9]+[smhd])+$
-    Description: The lifetime of a refresh token's session.
-  AuditRetention:
-    Type: String
-    Default: 90d
-    AllowedPattern: ^([0-9]+[smhd])+$
-    Description: The lifetime of an audit event.
+  EnableRequestToken: {<<: *switch, Default: "true", Description: The request-token login.}
+  EnableAppPassword: {<<: *switch, Default: "true", Description: The application-password login.}
+  EnableMultiAuth: {<<: *switch, Default: "true", Description: "The cookie, JWT or API key login."}
+  EnableAccessToken: {<<: *switch, Default: "true", Description: The access and refresh token login.}
+  EnableExample: {<<: *switch, Default: "false", Description: The example application.}
+  RefreshRotation: {<<: *switch, Default: "false", Description: Replace a refresh token each time it is used.}
+  RequestTokenTtl: {<<: *duration, Default: 1h, Description: The lifetime of a request token.}
+  RequestTokenSessionTtl: {<<: *duration, Default: 365d, Description: The lifetime of a session made from a request token.}
+  AppSessionTtl: {<<: *duration, Default: 24h, Description: The lifetime of an idle application-password session.}
+  SessionTtl: {<<: *duration, Default: 24h, Description: The lifetime of a session cookie.}
+  JwtTtl: {<<: *duration, Default: 1h, Description: "The lifetime of the stateless JWT, at most 1h."}
+  ApiKeyTtl: {<<: *duration, Default: 90d, Description: "The lifetime of an API key, by default."}
+  AccessTokenTtl: {<<: *duration, Default: 1h, Description: "The lifetime of an access token, at most 24h."}
+  RefreshSessionTtl: {<<: *duration, Default: 7d, Description: The lifetime of a refresh token's session.}
+  AuditRetention: {<<: *duration, Default: 90d, Description: The lifetime of an audit event.}
   RateLimit:
     Type: String
     Default: 40/10s
@@ -122,16 +110,8 @@ Parameters:
     Default: ""
     AllowedPattern: ^(arn:[^:]+:secretsmanager:.+)?$
     Description: A secret of yours that holds further settings as a JSON object.
-  EnablePages:
-    Type: String
-    Default: "true"
-    AllowedValues: ["true", "false"]
-    Description: The hosted pages.
-  EnableSignUp:
-    Type: String
-    Default: "false"
-    AllowedValues: ["true", "false"]
-    Description: Let anyone create an account. Needs MailFrom.
+  EnablePages: {<<: *switch, Default: "true", Description: The hosted pages.}
+  EnableSignUp: {<<: *switch, Default: "false", Description: Let anyone create an account. Needs MailFrom.}
   MailFrom:
     Type: String
     Default: ""
@@ -199,6 +179,9 @@ Globals:
     Handler: bootstrap
     Runtime: provided.al2023
     Architectures: [!Ref Architecture]
+    # One whole vCPU, for hashing passwords. A function that hashes none asks for less.
+    MemorySize: 1769
+    Timeout: 15
     LoggingConfig:
       LogFormat: JSON
       LogGroup: !Ref FunctionLogs
@@ -255,380 +238,124 @@ Resources:
             Identity:
               ReauthorizeEvery: 0
 
-  # A function that hashes passwords has 1,769 MB, which buys one whole vCPU.
   RequestTokenFunction:
     Type: AWS::Serverless::Function
     Condition: RequestTokenOn
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-request-token
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-request-token}}
     Properties:
       Description: The request-token login
-      MemorySize: 1769
-      Timeout: 15
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - Effect: Allow
-              Action: dynamodb:GetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:Query
-              Resource:
-                - !GetAtt SessionsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:PutItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt AuditTable.Arn
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource:
-                - !GetAtt RequestTokensTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RequestTokensTable.Arn
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names, *request-tokens]}
+            - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *rate-limits]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *sessions, *request-tokens, *rate-limits, *audit]}
+            - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*request-tokens, *api-keys, *rate-limits]}
+            - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions, *request-tokens]}
       Events:
-        ApiAuthenticationBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/authentication/{proxy+}"}
-        ApiAccount:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/account"}
-        TmdbBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/3/{proxy+}"}
+        ApiAuthenticationBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/authentication/{proxy+}"}}
+        ApiAccount: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/account"}}
+        TmdbBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/3/{proxy+}"}}
 
   AppPasswordFunction:
     Type: AWS::Serverless::Function
     Condition: AppPasswordOn
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-app-password
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-app-password}}
     Properties:
       Description: The application-password login
-      MemorySize: 1769
-      Timeout: 15
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - Effect: Allow
-              Action: dynamodb:GetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:Query
-              Resource:
-                - !GetAtt SessionsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:PutItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt AuditTable.Arn
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users]}
+            - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *rate-limits]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *sessions, *rate-limits, *audit]}
+            - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *rate-limits]}
+            - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions]}
       Events:
-        ApiAuthBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/auth/{proxy+}"}
+        ApiAuthBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/auth/{proxy+}"}}
 
   MultiAuthFunction:
     Type: AWS::Serverless::Function
     Condition: MultiAuthOn
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-multi-auth
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-multi-auth}}
     Properties:
       Description: The cookie, JWT or API key login, and forward-auth
-      MemorySize: 1769
-      Timeout: 15
       Environment:
         Variables:
           LATCHKEY_ROUTE_RULES: !Ref RouteRules
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - Effect: Allow
-              Action: dynamodb:GetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt SystemTable.Arn
-            - Effect: Allow
-              Action: dynamodb:Query
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RevocationsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:PutItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt RevocationsTable.Arn
-                - !GetAtt AuditTable.Arn
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RevocationsTable.Arn
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names]}
+            - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *rate-limits, *system]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions, *revocations]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *sessions, *api-keys, *rate-limits, *revocations, *audit]}
+            - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *api-keys, *rate-limits]}
+            - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions, *revocations]}
       Events:
-        ApiV1Below:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/v1/{proxy+}"}
-        Health:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/health"}
+        ApiV1Below: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/{proxy+}"}}
+        Health: {Type: HttpApi, Properties: {<<: *any-method, Path: "/health"}}
 
   AccessTokenFunction:
     Type: AWS::Serverless::Function
     Condition: AccessTokenOn
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-access-token
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-access-token}}
     Properties:
       Description: The access and refresh token login
-      MemorySize: 1769
-      Timeout: 15
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - Effect: Allow
-              Action: dynamodb:GetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt SystemTable.Arn
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt SystemTable.Arn
-            - Effect: Allow
-              Action: dynamodb:Query
-              Resource:
-                - !GetAtt SessionsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:PutItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt RevocationsTable.Arn
-                - !GetAtt SystemTable.Arn
-                - !GetAtt AuditTable.Arn
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource:
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RevocationsTable.Arn
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names, *sessions, *system]}
+            - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *rate-limits, *system]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *sessions, *rate-limits, *revocations, *system, *audit]}
+            - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*api-keys, *rate-limits]}
+            - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions, *revocations]}
       Events:
-        ApiRestBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/rest/{proxy+}"}
+        ApiRestBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/rest/{proxy+}"}}
 
   AccountFunction:
     Type: AWS::Serverless::Function
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-account
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-account}}
     Properties:
       Description: Self-service
-      MemorySize: 1769
-      Timeout: 15
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - Effect: Allow
-              Action: dynamodb:GetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt SystemTable.Arn
-            - Effect: Allow
-              Action: dynamodb:Query
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RevocationsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:PutItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt RevocationsTable.Arn
-                - !GetAtt AuditTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-                - !GetAtt RevocationsTable.Arn
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *sessions, *api-keys, *request-tokens]}
+            - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *rate-limits, *system]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions, *api-keys, *revocations]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *api-keys, *rate-limits, *revocations, *audit, *request-tokens]}
+            - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *api-keys, *rate-limits]}
+            - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions, *api-keys, *request-tokens, *revocations]}
       Events:
-        ApiV1Account:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/v1/account"}
-        ApiV1AccountBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/v1/account/{proxy+}"}
+        ApiV1Account: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/account"}}
+        ApiV1AccountBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/account/{proxy+}"}}
 
   AdminFunction:
     Type: AWS::Serverless::Function
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-admin
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-admin}}
     Properties:
       Description: Administration
-      MemorySize: 1769
-      Timeout: 15
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - Effect: Allow
-              Action: dynamodb:GetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt SystemTable.Arn
-            - Effect: Allow
-              Action: dynamodb:Query
-              Resource:
-                - !GetAtt NamesTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RevocationsTable.Arn
-                - !GetAtt AuditTable.Arn
-                - !Sub ${AuditTable.Arn}/index/by-user
-            - Effect: Allow
-              Action: dynamodb:Scan
-              Resource:
-                - !GetAtt UsersTable.Arn
-            - Effect: Allow
-              Action: dynamodb:PutItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt RevocationsTable.Arn
-                - !GetAtt AuditTable.Arn
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt UsersTable.Arn
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RevocationsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:ConditionCheckItem
-              Resource:
-                - !GetAtt NamesTable.Arn
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names, *sessions, *api-keys]}
+            - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *system]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*names, *sessions, *api-keys, *revocations, *audit, *audit-by-user]}
+            - {Effect: Allow, Action: dynamodb:Scan, Resource: [*users]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *names, *api-keys, *rate-limits, *revocations, *audit]}
+            - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *api-keys, *rate-limits, *users]}
+            - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*users, *names, *sessions, *api-keys, *revocations]}
+            - {Effect: Allow, Action: dynamodb:ConditionCheckItem, Resource: [*names]}
       Events:
-        ApiV1AdminBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/v1/admin/{proxy+}"}
+        ApiV1AdminBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/admin/{proxy+}"}}
 
   DiscoveryFunction:
     Type: AWS::Serverless::Function
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-discovery
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-discovery}}
     Properties:
       Description: Discovery and the JWKS
       MemorySize: 1024
@@ -636,28 +363,15 @@ Resources:
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - Effect: Allow
-              Action: dynamodb:GetItem
-              Resource:
-                - !GetAtt SystemTable.Arn
-            - Effect: Allow
-              Action: dynamodb:PutItem
-              Resource:
-                - !GetAtt SystemTable.Arn
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*system]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*system]}
       Events:
-        WellKnownBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/.well-known/{proxy+}"}
-        OpenapiJson:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/openapi.json"}
+        WellKnownBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/.well-known/{proxy+}"}}
+        OpenapiJson: {Type: HttpApi, Properties: {<<: *any-method, Path: "/openapi.json"}}
 
   AuthorizerFunction:
     Type: AWS::Serverless::Function
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-authorizer
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-authorizer}}
     Properties:
       Description: Guards routes of HTTP APIs and REST APIs
       MemorySize: 512
@@ -668,38 +382,16 @@ Resources:
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt SystemTable.Arn
-            - Effect: Allow
-              Action: dynamodb:Query
-              Resource:
-                - !GetAtt RevocationsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:PutItem
-              Resource:
-                - !GetAtt RateLimitsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
+            - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *system]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*revocations]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*rate-limits]}
+            - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *api-keys, *rate-limits]}
 
   PasswordlessFunction:
     Type: AWS::Serverless::Function
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-passwordless
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-passwordless}}
     Properties:
       Description: Sign-up, mailed links and passkey login
-      MemorySize: 1769
-      Timeout: 15
       Environment:
         Variables:
           LATCHKEY_SIGN_UP: !Ref EnableSignUp
@@ -707,86 +399,26 @@ Resources:
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - Effect: Allow
-              Action: dynamodb:GetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt SystemTable.Arn
-            - Effect: Allow
-              Action: dynamodb:Query
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RevocationsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:PutItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt RevocationsTable.Arn
-                - !GetAtt AuditTable.Arn
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-                - !GetAtt RevocationsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:ConditionCheckItem
-              Resource:
-                - !GetAtt NamesTable.Arn
-        - !If
-          - HasMail
-          - Statement:
-              - Effect: Allow
-                Action: ["ses:SendEmail", "ses:SendRawEmail"]
-                Resource:
-                  - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
-                  - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/*
-                Condition:
-                  StringEquals: {"ses:FromAddress": !Ref MailFrom}
-          - !Ref AWS::NoValue
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names, *request-tokens]}
+            - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *system]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions, *revocations]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *names, *sessions, *request-tokens, *rate-limits, *revocations, *audit]}
+            - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *api-keys, *rate-limits]}
+            - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions, *request-tokens, *revocations]}
+            - {Effect: Allow, Action: dynamodb:ConditionCheckItem, Resource: [*names]}
+        - *send-mail
       Events:
-        ApiV1SignUpBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/v1/sign-up/{proxy+}"}
-        ApiV1PasswordResetBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/v1/password-reset/{proxy+}"}
-        ApiV1EmailVerificationBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/v1/email-verification/{proxy+}"}
-        ApiV1PasskeyBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/v1/passkey/{proxy+}"}
+        ApiV1SignUpBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/sign-up/{proxy+}"}}
+        ApiV1PasswordResetBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/password-reset/{proxy+}"}}
+        ApiV1EmailVerificationBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/email-verification/{proxy+}"}}
+        ApiV1PasskeyBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/passkey/{proxy+}"}}
 
   PagesFunction:
     Type: AWS::Serverless::Function
     Condition: PagesOn
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-pages
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-pages}}
     Properties:
       Description: The hosted pages
-      MemorySize: 1769
-      Timeout: 15
       Environment:
         Variables:
           LATCHKEY_SIGN_UP: !Ref EnableSignUp
@@ -797,134 +429,38 @@ Resources:
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - Effect: Allow
-              Action: dynamodb:GetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-            - Effect: Allow
-              Action: dynamodb:BatchGetItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:Query
-              Resource:
-                - !GetAtt NamesTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt AuditTable.Arn
-                - !Sub ${AuditTable.Arn}/index/by-user
-            - Effect: Allow
-              Action: dynamodb:Scan
-              Resource:
-                - !GetAtt UsersTable.Arn
-            - Effect: Allow
-              Action: dynamodb:PutItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt RevocationsTable.Arn
-                - !GetAtt AuditTable.Arn
-            - Effect: Allow
-              Action: dynamodb:UpdateItem
-              Resource:
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-                - !GetAtt RateLimitsTable.Arn
-                - !GetAtt UsersTable.Arn
-            - Effect: Allow
-              Action: dynamodb:DeleteItem
-              Resource:
-                - !GetAtt UsersTable.Arn
-                - !GetAtt NamesTable.Arn
-                - !GetAtt SessionsTable.Arn
-                - !GetAtt RequestTokensTable.Arn
-                - !GetAtt ApiKeysTable.Arn
-                - !GetAtt RevocationsTable.Arn
-            - Effect: Allow
-              Action: dynamodb:ConditionCheckItem
-              Resource:
-                - !GetAtt NamesTable.Arn
-        - !If
-          - HasMail
-          - Statement:
-              - Effect: Allow
-                Action: ["ses:SendEmail", "ses:SendRawEmail"]
-                Resource:
-                  - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
-                  - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/*
-                Condition:
-                  StringEquals: {"ses:FromAddress": !Ref MailFrom}
-          - !Ref AWS::NoValue
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names, *sessions, *request-tokens, *api-keys]}
+            - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *rate-limits]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*names, *sessions, *api-keys, *audit, *audit-by-user]}
+            - {Effect: Allow, Action: dynamodb:Scan, Resource: [*users]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *names, *sessions, *request-tokens, *api-keys, *rate-limits, *revocations, *audit]}
+            - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *request-tokens, *rate-limits, *users]}
+            - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*users, *names, *sessions, *request-tokens, *api-keys, *revocations]}
+            - {Effect: Allow, Action: dynamodb:ConditionCheckItem, Resource: [*names]}
+        - *send-mail
       Events:
-        Root:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/"}
-        Login:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/login"}
-        LoginBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/login/{proxy+}"}
-        Logout:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/logout"}
-        Account:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/account"}
-        AccountBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/account/{proxy+}"}
-        Admin:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/admin"}
-        AdminBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/admin/{proxy+}"}
-        SignUp:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/sign-up"}
-        SignUpBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/sign-up/{proxy+}"}
-        Reset:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/reset"}
-        ResetBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/reset/{proxy+}"}
-        Verify:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/verify"}
-        AuthenticateBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/authenticate/{proxy+}"}
-        AppBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/app/{proxy+}"}
-        AssetsBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/assets/{proxy+}"}
-        Unknown:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/{proxy+}"}
+        Root: {Type: HttpApi, Properties: {<<: *any-method, Path: "/"}}
+        Login: {Type: HttpApi, Properties: {<<: *any-method, Path: "/login"}}
+        LoginBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/login/{proxy+}"}}
+        Logout: {Type: HttpApi, Properties: {<<: *any-method, Path: "/logout"}}
+        Account: {Type: HttpApi, Properties: {<<: *any-method, Path: "/account"}}
+        AccountBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/account/{proxy+}"}}
+        Admin: {Type: HttpApi, Properties: {<<: *any-method, Path: "/admin"}}
+        AdminBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/admin/{proxy+}"}}
+        SignUp: {Type: HttpApi, Properties: {<<: *any-method, Path: "/sign-up"}}
+        SignUpBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/sign-up/{proxy+}"}}
+        Reset: {Type: HttpApi, Properties: {<<: *any-method, Path: "/reset"}}
+        ResetBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/reset/{proxy+}"}}
+        Verify: {Type: HttpApi, Properties: {<<: *any-method, Path: "/verify"}}
+        AuthenticateBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/authenticate/{proxy+}"}}
+        AppBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/app/{proxy+}"}}
+        AssetsBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/assets/{proxy+}"}}
+        Unknown: {Type: HttpApi, Properties: {<<: *any-method, Path: "/{proxy+}"}}
 
   ExampleFunction:
     Type: AWS::Serverless::Function
     Condition: ExampleOn
-    Metadata:
-      BuildMethod: rust-cargolambda
-      BuildProperties:
-        Binary: latchkey-example
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-example}}
     Properties:
       Description: An example of a guarded application
       MemorySize: 512
@@ -936,15 +472,9 @@ Resources:
         - !Ref SecretsPolicy
         - !Ref GuardPolicy
       Events:
-        ApiV1FilesBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/v1/files/{proxy+}"}
-        ApiV1ResourceBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/api/v1/resource/{proxy+}"}
-        ExampleBelow:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/example/{proxy+}"}
+        ApiV1FilesBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/files/{proxy+}"}}
+        ApiV1ResourceBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/resource/{proxy+}"}}
+        ExampleBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/example/{proxy+}"}}
         BehindTheAuthorizer:
           Type: HttpApi
           Properties:
@@ -974,33 +504,15 @@ Resources:
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
-          - Effect: Allow
-            Action: dynamodb:BatchGetItem
-            Resource:
-              - !GetAtt UsersTable.Arn
-              - !GetAtt SessionsTable.Arn
-              - !GetAtt ApiKeysTable.Arn
-              - !GetAtt SystemTable.Arn
-          - Effect: Allow
-            Action: dynamodb:Query
-            Resource:
-              - !GetAtt RevocationsTable.Arn
-          - Effect: Allow
-            Action: dynamodb:PutItem
-            Resource:
-              - !GetAtt RateLimitsTable.Arn
-          - Effect: Allow
-            Action: dynamodb:UpdateItem
-            Resource:
-              - !GetAtt SessionsTable.Arn
-              - !GetAtt ApiKeysTable.Arn
-              - !GetAtt RateLimitsTable.Arn
+          - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *system]}
+          - {Effect: Allow, Action: dynamodb:Query, Resource: [*revocations]}
+          - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*rate-limits]}
+          - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *api-keys, *rate-limits]}
 
   # Changing GenerateSecretString would replace the value, and with it every derived key.
   RootSecret:
     Type: AWS::SecretsManager::Secret
-    DeletionPolicy: RetainExceptOnCreate
-    UpdateReplacePolicy: Retain
+    <<: *retained
     Properties:
       Description: Latchkey's root secret. Second factors and signing keys are encrypted under it.
       GenerateSecretString:
@@ -1009,108 +521,51 @@ Resources:
 
   UsersTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: RetainExceptOnCreate
-    UpdateReplacePolicy: Retain
-    Properties:
-      TableName: !Sub ${AWS::StackName}-users
-      BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+    <<: *retained
+    Properties: {<<: *table, TableName: !Sub "${AWS::StackName}-users"}
 
   NamesTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: RetainExceptOnCreate
-    UpdateReplacePolicy: Retain
-    Properties:
-      TableName: !Sub ${AWS::StackName}-names
-      BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+    <<: *retained
+    Properties: {<<: *table, TableName: !Sub "${AWS::StackName}-names"}
 
   SessionsTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: RetainExceptOnCreate
-    UpdateReplacePolicy: Retain
-    Properties:
-      TableName: !Sub ${AWS::StackName}-sessions
-      BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
-      TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
+    <<: *retained
+    Properties: {<<: *expiring-table, TableName: !Sub "${AWS::StackName}-sessions"}
 
   RequestTokensTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Delete
-    UpdateReplacePolicy: Delete
-    Properties:
-      TableName: !Sub ${AWS::StackName}-request-tokens
-      BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
-      TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
+    <<: *disposable
+    Properties: {<<: *expiring-table, TableName: !Sub "${AWS::StackName}-request-tokens"}
 
   ApiKeysTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: RetainExceptOnCreate
-    UpdateReplacePolicy: Retain
-    Properties:
-      TableName: !Sub ${AWS::StackName}-api-keys
-      BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
-      TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
+    <<: *retained
+    Properties: {<<: *expiring-table, TableName: !Sub "${AWS::StackName}-api-keys"}
 
   RateLimitsTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Delete
-    UpdateReplacePolicy: Delete
-    Properties:
-      TableName: !Sub ${AWS::StackName}-rate-limits
-      BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
-      TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
+    <<: *disposable
+    Properties: {<<: *expiring-table, TableName: !Sub "${AWS::StackName}-rate-limits"}
 
   RevocationsTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Delete
-    UpdateReplacePolicy: Delete
-    Properties:
-      TableName: !Sub ${AWS::StackName}-revocations
-      BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
-      TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
+    <<: *disposable
+    Properties: {<<: *expiring-table, TableName: !Sub "${AWS::StackName}-revocations"}
 
   SystemTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: RetainExceptOnCreate
-    UpdateReplacePolicy: Retain
-    Properties:
-      TableName: !Sub ${AWS::StackName}-system
-      BillingMode: PAY_PER_REQUEST
-      AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+    <<: *retained
+    Properties: {<<: *table, TableName: !Sub "${AWS::StackName}-system"}
 
   AuditTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: RetainExceptOnCreate
-    UpdateReplacePolicy: Retain
+    <<: *retained
     Properties:
+      <<: *expiring-table
       TableName: !Sub ${AWS::StackName}-audit
-      BillingMode: PAY_PER_REQUEST
       AttributeDefinitions: [{AttributeName: pk, AttributeType: S}, {AttributeName: sk, AttributeType: S}, {AttributeName: subject, AttributeType: S}]
-      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
-      TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
       GlobalSecondaryIndexes:
         - IndexName: by-user
           KeySchema: [{AttributeName: subject, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
@@ -1118,15 +573,13 @@ Resources:
 
   FunctionLogs:
     Type: AWS::Logs::LogGroup
-    DeletionPolicy: Delete
-    UpdateReplacePolicy: Delete
+    <<: *disposable
     Properties:
       RetentionInDays: !Ref LogRetentionDays
 
   AccessLogs:
     Type: AWS::Logs::LogGroup
-    DeletionPolicy: Delete
-    UpdateReplacePolicy: Delete
+    <<: *disposable
     Properties:
       RetentionInDays: !Ref LogRetentionDays
 
@@ -1144,103 +597,75 @@ Resources:
   ServerErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: The API answers 5xx. A function failed, or DynamoDB failed or throttled.
       Namespace: AWS/ApiGateway
       MetricName: 5xx
       Dimensions: [{Name: ApiId, Value: !Ref HttpApi}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
       Threshold: 5
-      ComparisonOperator: GreaterThanOrEqualToThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
   AuthorizerErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: The authorizer fails, or a REST API gets many requests without a credential.
       Namespace: AWS/Lambda
       MetricName: Errors
       Dimensions: [{Name: FunctionName, Value: !Ref AuthorizerFunction}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
       Threshold: 25
-      ComparisonOperator: GreaterThanOrEqualToThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
   LambdaThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: Lambda is throttling. All functions of the account share its concurrency.
       Namespace: AWS/Lambda
       MetricName: Throttles
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
       Threshold: 1
-      ComparisonOperator: GreaterThanOrEqualToThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
   UsersThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: DynamoDB is throttling reads of users, which every check makes.
       Namespace: AWS/DynamoDB
       MetricName: ReadThrottleEvents
       Dimensions: [{Name: TableName, Value: !Ref UsersTable}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
       Threshold: 5
-      ComparisonOperator: GreaterThanOrEqualToThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
 Outputs:
   Url:
     Description: Where Latchkey answers, and the issuer of its access tokens
     Value: !If [HasPublicUrl, !Ref PublicUrl, !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"]
-    Export:
-      Name: !Sub ${AWS::StackName}-Url
+    Export: {Name: !Sub "${AWS::StackName}-Url"}
   ApiId:
     Description: The HTTP API, for mapping a custom domain
     Value: !Ref HttpApi
-    Export:
-      Name: !Sub ${AWS::StackName}-ApiId
+    Export: {Name: !Sub "${AWS::StackName}-ApiId"}
   AuthorizerArn:
     Description: The authorizer function
     Value: !GetAtt AuthorizerFunction.Arn
-    Export:
-      Name: !Sub ${AWS::StackName}-AuthorizerArn
+    Export: {Name: !Sub "${AWS::StackName}-AuthorizerArn"}
   TablePrefix:
     Description: LATCHKEY_TABLE_PREFIX
     Value: !Ref AWS::StackName
-    Export:
-      Name: !Sub ${AWS::StackName}-TablePrefix
+    Export: {Name: !Sub "${AWS::StackName}-TablePrefix"}
   SecretArn:
     Description: LATCHKEY_SECRET_ARN
     Value: !Ref RootSecret
-    Export:
-      Name: !Sub ${AWS::StackName}-SecretArn
+    Export: {Name: !Sub "${AWS::StackName}-SecretArn"}
   SecretsPolicyArn:
     Description: Lets a function read the root secret
     Value: !Ref SecretsPolicy
-    Export:
-      Name: !Sub ${AWS::StackName}-SecretsPolicyArn
+    Export: {Name: !Sub "${AWS::StackName}-SecretsPolicyArn"}
   GuardPolicyArn:
     Description: Lets a function use the guard
     Value: !Ref GuardPolicy
-    Export:
-      Name: !Sub ${AWS::StackName}-GuardPolicyArn
+    Export: {Name: !Sub "${AWS::StackName}-GuardPolicyArn"}
   AlarmTopicArn:
     Description: Where the alarms go
     Value: !Ref AlarmTopic
-    Export:
-      Name: !Sub ${AWS::StackName}-AlarmTopicArn
+    Export: {Name: !Sub "${AWS::StackName}-AlarmTopicArn"}
   CommandSettings:
     Description: The settings that `latchkey --stack` shares with the functions
     Value: !Sub LATCHKEY_API_KEY_TTL=${ApiKeyTtl} LATCHKEY_AUDIT_RETENTION=${AuditRetention} LATCHKEY_MAIL_FROM=${MailFrom} LATCHKEY_PUBLIC_URL=${PublicUrl} LATCHKEY_SETTINGS_SECRET_ARN=${SettingsSecretArn}

@@ -19,7 +19,7 @@ pub struct Template {
 
 pub static TEMPLATE: LazyLock<Template> = LazyLock::new(|| {
     let text = std::fs::read_to_string(repository().join("template.yaml")).unwrap();
-    let root = YamlLoader::load_from_str(&text).unwrap().remove(0);
+    let root = merged(YamlLoader::load_from_str(&text).unwrap().remove(0));
     let named = |function: &Yaml| {
         let binary = function["Metadata"]["BuildProperties"]["Binary"].as_str().unwrap();
         (binary.trim_start_matches("latchkey-").to_owned(), function.clone())
@@ -32,6 +32,20 @@ pub static TEMPLATE: LazyLock<Template> = LazyLock::new(|| {
         .collect();
     Template { root, functions, policies }
 });
+
+/// Applies YAML's merge key, `<<`, which the parser leaves in place. A mapping's own keys win.
+fn merged(yaml: Yaml) -> Yaml {
+    match yaml {
+        Yaml::Array(items) => Yaml::Array(items.into_iter().map(merged).collect()),
+        Yaml::Hash(mut own) => {
+            let base = own.remove(&Yaml::String("<<".into()));
+            let mut all = base.map(|base| merged(base).into_hash().unwrap()).unwrap_or_default();
+            all.extend(own.into_iter().map(|(key, value)| (key, merged(value))));
+            Yaml::Hash(all)
+        }
+        scalar => scalar,
+    }
+}
 
 pub fn resources<'a>(root: &'a Yaml, kind: &'a str) -> impl Iterator<Item = &'a Yaml> {
     root["Resources"]
