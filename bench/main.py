@@ -21,7 +21,7 @@ HASH_MB = 19456 * 1024 / 1e6
 def machine() -> str:
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [os.uname().machine]
     node = subprocess.check_output(["node", "--version"], text=True).strip()
-    peer = json.loads((REPOSITORY / "node_modules/better-auth/package.json").read_text())["version"]
+    peer = json.loads((REPOSITORY / "bench/node_modules/better-auth/package.json").read_text())["version"]
     hardware = f"{os.cpu_count()} cores of {processor[0]}"
     return f"Measured on {date.today()}, on {hardware}, beside Better Auth {peer} on Node.js {node}.\n"
 

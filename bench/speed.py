@@ -53,7 +53,7 @@ class Speed:
 
     def start_peer(self) -> None:
         bundler = [
-            str(REPOSITORY / "node_modules/.bin/esbuild"),
+            str(REPOSITORY / "bench/node_modules/.bin/esbuild"),
             str(REPOSITORY / "bench/peer.mjs"),
             "--log-level=error",
         ]
@@ -66,7 +66,7 @@ class Speed:
             "--outfile=peer.mjs",
         ]
         subprocess.run([*bundler, *flags], cwd=self.rig.folder, check=True)
-        (self.rig.folder / "node_modules").symlink_to(REPOSITORY / "node_modules")
+        (self.rig.folder / "node_modules").symlink_to(REPOSITORY / "bench/node_modules")
         subprocess.run([self.node, "peer.mjs", "setup"], cwd=self.rig.folder, env={}, check=True)
         with socket.create_server(("127.0.0.1", 0)) as free:
             port = free.getsockname()[1]

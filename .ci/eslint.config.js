@@ -1,3 +1,4 @@
+// Paths are from the root of the repository, where `.ci/lint` runs this.
 import js from "@eslint/js";
 import globals from "globals";
 
