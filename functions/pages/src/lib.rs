@@ -1,22 +1,8 @@
 //! The hosted pages. They are rendered on the server, and call the same rules as the APIs.
 
-mod account;
-mod admin;
-mod app_password;
-mod approval;
-mod arrival;
-mod assets;
-mod devices;
-mod expired;
-mod form;
-mod keys;
-mod layout;
-mod mailed;
-mod page;
-mod revoke;
-mod second_factor;
-mod sign_in;
-mod unknown;
+mod extract;
+mod routes;
+mod view;
 
 use axum::{
     handler::Handler,
@@ -47,19 +33,19 @@ const MOUNTS: &[&str] = &[
 
 pub fn api() -> Api {
     let groups = [
-        sign_in::routes,
-        account::routes,
-        keys::routes,
-        second_factor::routes,
-        admin::routes,
-        mailed::routes,
-        approval::routes,
-        app_password::routes,
-        assets::routes,
-        unknown::routes,
+        routes::sign_in::routes,
+        routes::account::routes,
+        routes::account::api_keys::routes,
+        routes::account::second_factor::routes,
+        routes::admin::users::routes,
+        routes::mailed_links::routes,
+        routes::approval::routes,
+        routes::app_password::routes,
+        routes::assets::routes,
+        routes::unknown::routes,
     ];
     let routes = groups.into_iter().fold(OpenApiRouter::new(), |all, group| all.merge(group()));
-    Api::with_errors::<layout::ErrorPage>("pages", MOUNTS, routes)
+    Api::with_errors::<view::frame::ErrorPage>("pages", MOUNTS, routes)
 }
 
 /// One handler shows a form and takes it, so that it can show it again with an error.

@@ -12,7 +12,7 @@ use latchkey_shared::{
 };
 use utoipa_axum::router::OpenApiRouter;
 
-use crate::{MOUNTS, page::asks_for_html};
+use crate::{MOUNTS, extract::visitor::asks_for_html};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().route("/{*unknown}", any(not_found))

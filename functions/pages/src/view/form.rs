@@ -7,7 +7,7 @@ use axum::{
 };
 use latchkey_shared::{Error, Result, users::User};
 
-use crate::{layout::Frame, page::Page};
+use crate::{extract::visitor::Page, view::frame::Frame};
 
 #[derive(Default)]
 pub struct Field {

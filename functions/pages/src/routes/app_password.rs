@@ -5,10 +5,10 @@ use latchkey_shared::{App, Error, app_password};
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    arrival,
-    form::{Field, Form},
-    page::{Page, Shown, go},
+    extract::visitor::{Page, Shown, go},
+    routes::cross_site,
     shown_and_posted,
+    view::form::{Field, Form},
 };
 
 const LOGIN: &str = "/app/login";
@@ -63,7 +63,7 @@ async fn sign_in(page: Page) -> Shown {
     if !page.is_post && app_password::keep_alive(app, &page.caller).await?.is_some() {
         return Ok(if next == LOGIN { signed_in(&page) } else { go(&next) });
     }
-    let reload = arrival::reload(&page, &app.settings.cookies.app_session);
+    let reload = cross_site::reload(&page, &app.settings.cookies.app_session);
     let form = Form::new(page.frame("Sign in").with_recaptcha().reloading(reload))
         .field(Field::current_password("Application password"))
         .submit("Sign in");

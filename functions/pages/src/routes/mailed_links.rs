@@ -6,10 +6,11 @@ use latchkey_shared::{App, Error, mailed_links};
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    account, expired,
-    form::{Field, Form},
-    page::{Page, Shown, go},
+    extract::visitor::{Page, Shown, go},
+    routes::account,
     shown_and_posted,
+    view::expired,
+    view::form::{Field, Form},
 };
 
 const RESET_ENDS: &str =

@@ -15,7 +15,7 @@ use latchkey_shared::{
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Url;
 
-use crate::layout::Frame;
+use crate::view::frame::Frame;
 
 /// A page, or what stopped it: an error, or a detour such as signing in.
 pub type Shown = axum::response::Result<Response>;

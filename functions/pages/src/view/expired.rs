@@ -4,8 +4,8 @@ use axum::response::{IntoResponse, Response};
 use latchkey_shared::Error;
 
 use crate::{
-    form::Form,
-    page::{Page, Shown},
+    extract::visitor::{Page, Shown},
+    view::form::Form,
 };
 
 const TITLE: &str = "This link no longer works";

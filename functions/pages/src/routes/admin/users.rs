@@ -18,10 +18,11 @@ use latchkey_shared::{
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    form::{Field, Form},
-    layout::Frame,
-    page::{Page, Shown, go},
-    revoke, shown_and_posted,
+    extract::visitor::{Page, Shown, go},
+    routes::revoke,
+    shown_and_posted,
+    view::form::{Field, Form},
+    view::frame::Frame,
 };
 
 const PAGE_SIZE: usize = 50;

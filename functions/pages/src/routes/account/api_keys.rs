@@ -11,10 +11,10 @@ use latchkey_shared::{
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    account::{already_done, form},
-    form::{Field, Form},
-    page::{Page, Shown},
+    extract::visitor::{Page, Shown},
+    routes::account::{already_done, form},
     shown_and_posted,
+    view::form::{Field, Form},
 };
 
 pub fn routes() -> OpenApiRouter<App> {

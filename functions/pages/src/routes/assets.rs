@@ -8,11 +8,13 @@ pub fn routes() -> OpenApiRouter<App> {
         .route("/assets/logo.svg", get(logo))
         .route(
             "/assets/form.js",
-            get(async || asset("text/javascript", include_str!("../assets/form.js").to_owned())),
+            get(async || asset("text/javascript", include_str!("../../assets/form.js").to_owned())),
         )
         .route(
             "/assets/passkey.js",
-            get(async || asset("text/javascript", include_str!("../assets/passkey.js").to_owned())),
+            get(async || {
+                asset("text/javascript", include_str!("../../assets/passkey.js").to_owned())
+            }),
         )
 }
 
@@ -34,7 +36,7 @@ async fn style(State(app): State<App>) -> impl IntoResponse {
         "text/css",
         format!(
             ":root {{ --brand: {brand}; --on-brand: {on_brand}; }}\n{}",
-            include_str!("../assets/style.css")
+            include_str!("../../assets/style.css")
         ),
     )
 }
@@ -43,6 +45,6 @@ async fn logo(State(app): State<App>) -> impl IntoResponse {
     let (brand, on_brand) = colors(&app);
     asset(
         "image/svg+xml",
-        format!(include_str!("../assets/logo.svg"), brand = brand, on_brand = on_brand),
+        format!(include_str!("../../assets/logo.svg"), brand = brand, on_brand = on_brand),
     )
 }

@@ -8,11 +8,11 @@ use latchkey_shared::{
 };
 
 use crate::{
-    devices,
-    form::{Field, Form},
-    keys,
-    layout::minute,
-    page::{Page, Shown, go},
+    extract::visitor::{Page, Shown, go},
+    routes::account::api_keys as keys,
+    view::form::{Field, Form},
+    view::frame::minute,
+    view::text,
 };
 
 enum Choice {
@@ -85,7 +85,7 @@ async fn question(
             let all = sessions::list(&page.app, user, None).await?;
             let session =
                 all.iter().find(|session| session.id == *id).ok_or(Error::NotFound("session"))?;
-            let device = session.device.as_deref().map_or("Unknown device", devices::short_name);
+            let device = session.device.as_deref().map_or("Unknown device", text::short_name);
             let text = format!(
                 "“{device}”, signed in since {}, is signed out.",
                 minute(&session.created_at)

@@ -1,7 +1,7 @@
 //! A browser that comes from another site withholds strict cookies, also after a redirect. It sends
 //! them once a page of this site loads another, so a sign-in page first loads itself again.
 
-use crate::page::{Page, asks_for_html, with_query};
+use crate::extract::visitor::{Page, asks_for_html, with_query};
 
 /// Marks the second load, after which there is no third.
 const RELOADED: &str = "reloaded";

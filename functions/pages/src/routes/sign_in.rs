@@ -11,10 +11,11 @@ use latchkey_shared::{
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    arrival, expired,
-    form::{Field, Form},
-    page::{Page, Shown, go},
+    extract::visitor::{Page, Shown, go},
+    routes::cross_site,
     shown_and_posted,
+    view::expired,
+    view::form::{Field, Form},
 };
 
 pub fn routes() -> OpenApiRouter<App> {
@@ -63,7 +64,7 @@ async fn sign_in(page: Page) -> Shown {
             _ => go(&next),
         });
     }
-    let reload = arrival::reload(&page, &app.settings.cookies.session);
+    let reload = cross_site::reload(&page, &app.settings.cookies.session);
     let mut form = Form::new(page.frame("Sign in").with_recaptcha().reloading(reload))
         .field(Field::text("username", "Username or e-mail address").autocomplete("username"))
         .field(Field::current_password("Password"))

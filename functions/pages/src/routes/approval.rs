@@ -5,10 +5,10 @@ use latchkey_shared::{App, http::PathParams, request_tokens};
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    expired,
-    form::Form,
-    page::{Page, Shown, go},
+    extract::visitor::{Page, Shown, go},
     shown_and_posted,
+    view::expired,
+    view::form::Form,
 };
 
 pub fn routes() -> OpenApiRouter<App> {

@@ -1,23 +1,26 @@
+pub mod api_keys;
+pub mod second_factor;
+
 use askama::Template;
 use axum::{http::StatusCode, response::Response, routing::get};
 use latchkey_shared::{
     App, Error,
     account::Account,
-    api_keys::{self, ApiKeyInfo},
+    api_keys::ApiKeyInfo,
     http::PathParams,
     mail,
     passkeys::{self, PasskeyInfo},
-    second_factor,
     sessions::{self, SessionInfo},
     users::UserInfo,
 };
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    form::{Field, Form},
-    layout::Frame,
-    page::{Page, Shown, go},
-    revoke, shown_and_posted,
+    extract::visitor::{Page, Shown, go},
+    routes::revoke,
+    shown_and_posted,
+    view::form::{Field, Form},
+    view::frame::Frame,
 };
 
 pub fn routes() -> OpenApiRouter<App> {
@@ -50,10 +53,10 @@ async fn overview(page: Page) -> Shown {
         app_url: app.settings.app_url.clone(),
         user: user.info(),
         can_verify: mail::is_set_up(app) && user.email.is_some() && !user.email_verified,
-        recovery_codes: second_factor::recovery_codes_left(user),
+        recovery_codes: latchkey_shared::second_factor::recovery_codes_left(user),
         passkeys: passkeys::list(user),
         sessions: sessions::list(app, user, account.session_id()).await?,
-        keys: api_keys::list(app, user).await?,
+        keys: latchkey_shared::api_keys::list(app, user).await?,
     };
     Ok(view.frame.render(StatusCode::OK, &view))
 }

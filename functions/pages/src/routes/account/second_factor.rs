@@ -4,10 +4,10 @@ use qrcode::{QrCode, render::svg};
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::{
-    account::{already_done, form},
-    form::Field,
-    page::{Page, Shown, go},
+    extract::visitor::{Page, Shown, go},
+    routes::account::{already_done, form},
     shown_and_posted,
+    view::form::Field,
 };
 
 pub fn routes() -> OpenApiRouter<App> {

@@ -8,7 +8,7 @@ use axum::{
 use latchkey_shared::{App, Error, account::Account, http::ErrorShape};
 use url::Url;
 
-use crate::form::Form;
+use crate::view::form::Form;
 
 /// A redirect names its notice, so that no link can put words on a page.
 const NOTICES: [(&str, &str); 9] = [

@@ -1,0 +1,10 @@
+pub mod account;
+pub mod admin;
+pub mod app_password;
+pub mod approval;
+pub mod assets;
+pub mod cross_site;
+pub mod mailed_links;
+pub mod revoke;
+pub mod sign_in;
+pub mod unknown;

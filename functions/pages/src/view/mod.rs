@@ -1,0 +1,4 @@
+pub mod expired;
+pub mod form;
+pub mod frame;
+pub mod text;
