@@ -44,7 +44,10 @@ function explain(error) {
   return `${error.message}.`;
 }
 
-/** @param {string} message */
+/**
+ * Shows an error beside its field. The JSON replies name no field, so the wording has to tell.
+ * @param {string} message
+ */
 function show(message) {
   /** @type {[string, RegExp][]} */
   const blamed = [["code", /code/], ["current_password", /password/], ["name", /^A name/]];

@@ -1,16 +1,19 @@
 //! The hosted pages. They are rendered on the server, and call the same rules as the APIs.
+//!
+//! To add a page:
+//! 1. Write a handler under `routes`. Its arguments come from `extract`: first who may call it,
+//!    then `Posted<T>` if it takes a form. `routes::account::password` is a short example.
+//! 2. Return a `view::Form`, or render a template of the page's own through its `view::Frame`.
+//! 3. Add it to its module's `routes()`, and to the tests' table of who may open which page. A new
+//!    first path segment also goes into `MOUNTS`.
 
 mod extract;
 mod routes;
 mod view;
 
-use axum::{
-    handler::Handler,
-    routing::{MethodRouter, get},
-};
-use latchkey_shared::{App, http::Api};
-use utoipa_axum::router::OpenApiRouter;
+use latchkey_shared::http::Api;
 
+/// The gateway paths that lead to this function.
 const MOUNTS: &[&str] = &[
     "/",
     "/login",
@@ -32,23 +35,5 @@ const MOUNTS: &[&str] = &[
 ];
 
 pub fn api() -> Api {
-    let groups = [
-        routes::sign_in::routes,
-        routes::account::routes,
-        routes::account::api_keys::routes,
-        routes::account::second_factor::routes,
-        routes::admin::users::routes,
-        routes::mailed_links::routes,
-        routes::approval::routes,
-        routes::app_password::routes,
-        routes::assets::routes,
-        routes::unknown::routes,
-    ];
-    let routes = groups.into_iter().fold(OpenApiRouter::new(), |all, group| all.merge(group()));
-    Api::with_errors::<view::frame::ErrorPage>("pages", MOUNTS, routes)
-}
-
-/// One handler shows a form and takes it, so that it can show it again with an error.
-fn shown_and_posted<H: Handler<T, App>, T: 'static>(handler: H) -> MethodRouter<App> {
-    get(handler.clone()).post(handler)
+    Api::with_errors::<view::ErrorPage>("pages", MOUNTS, routes::all())
 }

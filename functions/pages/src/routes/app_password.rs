@@ -1,103 +1,115 @@
 //! Setup and login for the application password.
 
 use axum::{response::Response, routing::get};
-use latchkey_shared::{App, Error, app_password};
-use utoipa_axum::router::OpenApiRouter;
+use latchkey_shared::{App, Error, Result, SecretString, app_password};
+use serde::Deserialize;
 
+use super::{Routes, cross_site, get_and_post};
 use crate::{
-    extract::visitor::{Page, Shown, go},
-    routes::cross_site,
-    shown_and_posted,
-    view::form::{Field, Form},
+    extract::{OptionalText, Posted, Visitor},
+    view::{Field, Form, Notice, redirect},
 };
 
 const LOGIN: &str = "/app/login";
 
-pub fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new()
-        .route("/app/setup", shown_and_posted(set_up))
-        .route(LOGIN, shown_and_posted(sign_in))
+pub fn routes() -> Routes {
+    Routes::new()
+        .route("/app/setup", get_and_post(set_up))
+        .route(LOGIN, get_and_post(sign_in))
         .route("/app/logout", get(offer_sign_out).post(sign_out))
 }
 
-fn require_enabled(app: &App) -> Result<(), Error> {
+fn require_enabled(app: &App) -> Result<()> {
     if app.settings.app_password_pages { Ok(()) } else { Err(Error::NotFound("route")) }
 }
 
-async fn set_up(page: Page) -> Shown {
-    let app = &page.app;
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct SetupFields {
+    setup_token: OptionalText,
+    password: SecretString,
+}
+
+async fn set_up(visitor: Visitor, posted: Posted<SetupFields>) -> Result<Response> {
+    let app = &visitor.app;
     require_enabled(app)?;
     if app_password::is_set_up(app).await? {
-        return Ok(go(&page.onward(LOGIN)));
+        return Ok(redirect(&visitor.keeping_destination(LOGIN)));
     }
     let token = Field::text("setup_token", "Setup token")
+        .secret()
         .hint("The command “latchkey setup-token” prints it.");
-    let form = Form::new(page.frame("Set the application password"))
+    let form = Form::new(visitor.frame("Set the application password"))
         .text("Everyone who uses this application will share it.")
         .field((!app.settings.open_setup).then_some(token))
         .field(Field::new_password("Password").hint("At least 6 characters."));
     let action = async {
-        match app_password::set_up(
-            app,
-            &page.caller,
-            &page.secret("password"),
-            page.filled("setup_token"),
-        )
-        .await
+        match app_password::set_up(app, &visitor.caller, &posted.password, posted.setup_token.get())
+            .await
         {
             Err(Error::Forbidden(message)) if message.contains("Token") => {
                 Err(Error::invalid("setup_token", "This is not the setup token"))
             }
-            outcome => outcome.map(|()| go(&page.onward("/app/login?done=saved"))),
+            outcome => {
+                outcome.map(|()| redirect(&visitor.keeping_destination(&Notice::Saved.at(LOGIN))))
+            }
         }
     };
-    Ok(form.submit("Set the password").handle(&page, action).await)
+    form.submit("Set the password").handle(&posted, action).await
 }
 
-async fn sign_in(page: Page) -> Shown {
-    let (app, next) = (&page.app, page.next_or(page.app_or(LOGIN))?);
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct SignInFields {
+    current_password: SecretString,
+    #[serde(rename = "g-recaptcha-response")]
+    recaptcha_token: OptionalText,
+}
+
+async fn sign_in(visitor: Visitor, posted: Posted<SignInFields>) -> Result<Response> {
+    let (app, next) = (&visitor.app, visitor.destination_or(visitor.app_url_or(LOGIN))?);
     require_enabled(app)?;
     if !app_password::is_set_up(app).await? {
-        return Ok(go(&page.onward("/app/setup")));
+        return Ok(redirect(&visitor.keeping_destination("/app/setup")));
     }
-    if !page.is_post && app_password::keep_alive(app, &page.caller).await?.is_some() {
-        return Ok(if next == LOGIN { signed_in(&page) } else { go(&next) });
+    if !visitor.is_post && app_password::keep_alive(app, &visitor.caller).await?.is_some() {
+        return Ok(if next == LOGIN { sign_out_form(&visitor) } else { redirect(&next) });
     }
-    let reload = cross_site::reload(&page, &app.settings.cookies.app_session);
-    let form = Form::new(page.frame("Sign in").with_recaptcha().reloading(reload))
+    let reload = cross_site::reload_address(&visitor, &app.settings.cookies.app_session);
+    let form = Form::new(visitor.frame("Sign in").with_recaptcha().with_reload(reload))
         .field(Field::current_password("Application password"))
         .submit("Sign in");
     let action = async {
         match app_password::log_in(
             app,
-            &page.caller,
-            &page.secret("current_password"),
-            page.recaptcha_token(),
+            &visitor.caller,
+            &posted.current_password,
+            posted.recaptcha_token.get(),
         )
         .await
         {
             Err(Error::WrongLogin) => Err(Error::WrongCurrentPassword),
-            outcome => outcome.map(|()| go(&next)),
+            outcome => outcome.map(|()| redirect(&next)),
         }
     };
-    Ok(form.handle(&page, action).await)
+    form.handle(&posted, action).await
 }
 
-fn signed_in(page: &Page) -> Response {
-    Form::new(page.frame("You are signed in"))
+fn sign_out_form(visitor: &Visitor) -> Response {
+    Form::new(visitor.frame("You are signed in"))
         .action("/app/logout".to_owned())
         .submit("Sign out")
         .show()
 }
 
 /// With an app's URL, the login page leads there and no longer shows this button.
-async fn offer_sign_out(page: Page) -> Shown {
-    require_enabled(&page.app)?;
-    let session = app_password::keep_alive(&page.app, &page.caller).await?;
-    Ok(if session.is_some() { signed_in(&page) } else { go(LOGIN) })
+async fn offer_sign_out(visitor: Visitor) -> Result<Response> {
+    require_enabled(&visitor.app)?;
+    let session = app_password::keep_alive(&visitor.app, &visitor.caller).await?;
+    Ok(if session.is_some() { sign_out_form(&visitor) } else { redirect(LOGIN) })
 }
 
-async fn sign_out(page: Page) -> Shown {
-    app_password::log_out(&page.app, &page.caller).await?;
-    Ok(go("/app/login?done=signed-out"))
+async fn sign_out(visitor: Visitor) -> Result<Response> {
+    app_password::log_out(&visitor.app, &visitor.caller).await?;
+    Ok(redirect(&Notice::SignedOut.at(LOGIN)))
 }

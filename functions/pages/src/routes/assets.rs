@@ -1,9 +1,12 @@
+//! The style sheet, logo and scripts. The first two take the brand's colour.
+
 use axum::{extract::State, http::header, response::IntoResponse, routing::get};
 use latchkey_shared::App;
-use utoipa_axum::router::OpenApiRouter;
 
-pub fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new()
+use super::Routes;
+
+pub fn routes() -> Routes {
+    Routes::new()
         .route("/assets/style.css", get(style))
         .route("/assets/logo.svg", get(logo))
         .route(

@@ -1,24 +1,24 @@
 //! A browser that comes from another site withholds strict cookies, also after a redirect. It sends
 //! them once a page of this site loads another, so a sign-in page first loads itself again.
 
-use crate::extract::visitor::{Page, asks_for_html, with_query};
+use crate::{extract::Visitor, view::with_query};
 
 /// Marks the second load, after which there is no third.
 const RELOADED: &str = "reloaded";
 
 /// The address to load again, if the browser may be holding back `cookie`.
-pub fn reload(page: &Page, cookie: &str) -> Option<String> {
-    let is_first_load = !page.is_post && page.caller.query(RELOADED).is_none();
-    (is_first_load && page.caller.cookies(cookie).is_empty() && may_be_cross_site(page))
-        .then(|| with_query(&page.address, RELOADED, "true"))
+pub fn reload_address(visitor: &Visitor, cookie: &str) -> Option<String> {
+    let is_first_load = !visitor.is_post && visitor.caller.query(RELOADED).is_none();
+    (is_first_load && visitor.caller.cookies(cookie).is_empty() && may_be_cross_site(visitor))
+        .then(|| with_query(&visitor.address, RELOADED, "true"))
 }
 
-fn may_be_cross_site(page: &Page) -> bool {
-    let caller = &page.caller;
+fn may_be_cross_site(visitor: &Visitor) -> bool {
+    let caller = &visitor.caller;
     if let Some(site) = caller.header("sec-fetch-site") {
         return site == "cross-site";
     }
     // Over plain HTTP browsers do not say, and another site may also hide its address.
     let own_path = caller.header("referer").and_then(|url| url.strip_prefix(&caller.public_url));
-    asks_for_html(caller) && !own_path.is_some_and(|path| path.starts_with('/'))
+    visitor.asks_for_html() && !own_path.is_some_and(|path| path.starts_with('/'))
 }

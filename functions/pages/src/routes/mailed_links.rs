@@ -2,153 +2,174 @@
 //!
 //! Behind a link, a destination that is no longer allowed is dropped, and the link still works.
 
-use latchkey_shared::{App, Error, mailed_links};
-use utoipa_axum::router::OpenApiRouter;
+use axum::response::Response;
+use latchkey_shared::{Result, SecretString, mailed_links};
+use serde::Deserialize;
 
+use super::{Routes, account, get_and_post};
 use crate::{
-    extract::visitor::{Page, Shown, go},
-    routes::account,
-    shown_and_posted,
-    view::expired,
-    view::form::{Field, Form},
+    extract::{OptionalText, Posted, SignedIn, Visitor},
+    view::{Field, Form, Notice, expired, redirect},
 };
 
-const RESET_ENDS: &str =
+const RESET_WARNING: &str =
     "A new password ends all your sessions and your login key, and removes your passkeys.";
 
-pub fn routes() -> OpenApiRouter<App> {
-    let sign_up = async |page: Page| {
-        expired::or_else(finish_sign_up(&page).await, expired::link(&page, "/sign-up"))
+pub fn routes() -> Routes {
+    let sign_up = async |visitor: Visitor, posted: Posted<NewPasswordFields>| {
+        expired::catch(finish_sign_up(&visitor, posted).await, expired::link(&visitor, "/sign-up"))
     };
-    let reset = async |page: Page| {
-        expired::or_else(finish_reset(&page).await, expired::link(&page, "/reset"))
+    let reset = async |visitor: Visitor, posted: Posted<NewPasswordFields>| {
+        expired::catch(finish_reset(&visitor, posted).await, expired::link(&visitor, "/reset"))
     };
-    let verify = async |page: Page| {
-        expired::or_else(finish_verification(&page).await, expired::link(&page, "/account/verify"))
+    let verify = async |me: SignedIn, posted: Posted| {
+        expired::catch(
+            finish_verification(&me, posted).await,
+            expired::link(&me, "/account/verify"),
+        )
     };
-    OpenApiRouter::new()
-        .route("/sign-up", shown_and_posted(request_sign_up))
-        .route("/sign-up/confirm", shown_and_posted(sign_up))
-        .route("/reset", shown_and_posted(request_reset))
-        .route("/reset/confirm", shown_and_posted(reset))
-        .route("/account/verify", shown_and_posted(request_verification))
-        .route("/verify", shown_and_posted(verify))
+    Routes::new()
+        .route("/sign-up", get_and_post(request_sign_up))
+        .route("/sign-up/confirm", get_and_post(sign_up))
+        .route("/reset", get_and_post(request_reset))
+        .route("/reset/confirm", get_and_post(reset))
+        .route("/account/verify", get_and_post(request_verification))
+        .route("/verify", get_and_post(verify))
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct AddressFields {
+    email: String,
+    #[serde(rename = "g-recaptcha-response")]
+    recaptcha_token: OptionalText,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct NewPasswordFields {
+    password: SecretString,
+    /// Only a reset asks for it, of a user with a second factor.
+    code: SecretString,
 }
 
 /// The form that asks for an address, to which `send` mails a link.
 async fn ask_for_address(
-    page: &Page,
+    visitor: &Visitor,
+    posted: &Posted<AddressFields>,
     title: &str,
     text: &str,
-    send: impl Future<Output = Result<(), Error>>,
-) -> Shown {
-    page.destination()?;
-    let form = Form::new(page.frame(title).with_recaptcha())
+    send: impl Future<Output = Result<()>>,
+) -> Result<Response> {
+    visitor.destination()?;
+    let form = Form::new(visitor.frame(title).with_recaptcha())
         .text(text)
         .field(Field::email().autocomplete("email"))
         .submit("Send the link")
-        .link("Back to sign-in", page.onward("/login"));
+        .link("Back to sign-in", visitor.keeping_destination("/login"));
     let action = async {
         send.await?;
-        let email = page.text("email").trim();
-        Ok(Form::new(page.frame("Check your mail"))
+        let email = posted.email.trim();
+        Ok(Form::new(visitor.frame("Check your mail"))
             .text(format!("We have written to {email}. The mail says what to do next."))
-            .link("Back to sign-in", page.onward("/login"))
+            .link("Back to sign-in", visitor.keeping_destination("/login"))
             .show())
     };
-    Ok(form.handle(page, action).await)
+    form.handle(posted, action).await
 }
 
-fn token(page: &Page) -> String {
-    page.query("token").unwrap_or_default()
+fn token(visitor: &Visitor) -> String {
+    visitor.query("token").unwrap_or_default()
 }
 
-async fn request_sign_up(page: Page) -> Shown {
-    mailed_links::require_sign_up(&page.app)?;
-    let (email, captcha) = (page.text("email"), page.recaptcha_token());
-    let next = page.next();
+async fn request_sign_up(visitor: Visitor, posted: Posted<AddressFields>) -> Result<Response> {
+    mailed_links::require_sign_up(&visitor.app)?;
+    let (email, captcha) = (&posted.email, posted.recaptcha_token.get());
+    let next = visitor.allowed_destination();
     let send = mailed_links::request_sign_up_leading_to(
-        &page.app,
-        &page.caller,
+        &visitor.app,
+        &visitor.caller,
         email,
         captcha,
         next.as_deref(),
     );
     let text = "We will send you a link, where you choose your password.";
-    ask_for_address(&page, "Create an account", text, send).await
+    ask_for_address(&visitor, &posted, "Create an account", text, send).await
 }
 
-async fn finish_sign_up(page: &Page) -> Shown {
-    let token = token(page);
-    let email = mailed_links::sign_up_address(&page.app, &token).await?;
-    let form = Form::new(page.frame("Choose a password"))
+async fn finish_sign_up(visitor: &Visitor, posted: Posted<NewPasswordFields>) -> Result<Response> {
+    let token = token(visitor);
+    let email = mailed_links::sign_up_address(&visitor.app, &token).await?;
+    let form = Form::new(visitor.frame("Choose a password"))
         .field(Field::fixed_username(&email))
         .field(Field::new_password("Password"));
     let action = async {
-        mailed_links::finish_sign_up(&page.app, &page.caller, &token, &page.secret("password"))
-            .await
-            .map(|_| go(page.next().as_deref().unwrap_or(page.app_or("/account?done=welcome"))))
+        mailed_links::finish_sign_up(&visitor.app, &visitor.caller, &token, &posted.password)
+            .await?;
+        let welcome = Notice::Welcome.at("/account");
+        let next = visitor.allowed_destination();
+        Ok(redirect(next.as_deref().unwrap_or(visitor.app_url_or(&welcome))))
     };
-    Ok(form.submit("Create my account").handle(page, action).await)
+    form.submit("Create my account").handle(&posted, action).await
 }
 
-async fn request_reset(page: Page) -> Shown {
-    let (email, captcha) = (page.text("email"), page.recaptcha_token());
-    let next = page.next();
+async fn request_reset(visitor: Visitor, posted: Posted<AddressFields>) -> Result<Response> {
+    let (email, captcha) = (&posted.email, posted.recaptcha_token.get());
+    let next = visitor.allowed_destination();
     let send = mailed_links::request_reset_leading_to(
-        &page.app,
-        &page.caller,
+        &visitor.app,
+        &visitor.caller,
         email,
         captcha,
         next.as_deref(),
     );
     let text = format!(
-        "We will send you a link, where you choose a new one. {RESET_ENDS} If your address was never verified, all your API keys end too."
+        "We will send you a link, where you choose a new one. {RESET_WARNING} If your address was never verified, all your API keys end too."
     );
-    ask_for_address(&page, "Reset your password", &text, send).await
+    ask_for_address(&visitor, &posted, "Reset your password", &text, send).await
 }
 
-async fn finish_reset(page: &Page) -> Shown {
-    let token = token(page);
-    let user = mailed_links::reset_user(&page.app, &token).await?;
+async fn finish_reset(visitor: &Visitor, posted: Posted<NewPasswordFields>) -> Result<Response> {
+    let token = token(visitor);
+    let user = mailed_links::reset_user(&visitor.app, &token).await?;
     let keys = if user.email_verified {
         "Your other API keys keep working."
     } else {
         "Your address was never verified, so all your API keys end too."
     };
-    let form = Form::new(page.frame("Choose a new password"))
-        .text(format!("{RESET_ENDS} {keys}"))
+    let form = Form::new(visitor.frame("Choose a new password"))
+        .text(format!("{RESET_WARNING} {keys}"))
         .field(Field::fixed_username(&user.username))
         .field(Field::new_password("New password"))
         .field(user.has_second_factor().then(Field::code));
     let action = async {
         mailed_links::finish_reset(
-            &page.app,
-            &page.caller,
+            &visitor.app,
+            &visitor.caller,
             &token,
-            &page.secret("password"),
-            Some(&page.secret("code")),
+            &posted.password,
+            Some(&posted.code),
         )
         .await?;
-        Ok(go(&page.onward("/login?done=reset")))
+        Ok(redirect(&visitor.keeping_destination(&Notice::PasswordReset.at("/login"))))
     };
-    Ok(form.submit("Change my password").handle(page, action).await)
+    form.submit("Change my password").handle(&posted, action).await
 }
 
-async fn request_verification(page: Page) -> Shown {
-    let (account, next) = (page.account().await?, page.next());
-    if page.is_post {
+async fn request_verification(me: SignedIn) -> Result<Response> {
+    let next = me.allowed_destination();
+    if me.is_post {
         mailed_links::request_verification_leading_to(
-            &page.app,
-            &page.caller,
-            &account,
+            &me.app,
+            &me.caller,
+            &me.account,
             next.as_deref(),
         )
         .await?;
-        return Ok(go("/account?done=sent"));
+        return Ok(redirect(&Notice::LinkSent.at("/account")));
     }
-    let form = account::form(&page, &account, "Verify your address");
-    Ok(match account.user.email.as_ref().filter(|_| !account.user.email_verified) {
+    let form = account::form(&me, "Verify your address");
+    Ok(match me.user().email.as_ref().filter(|_| !me.user().email_verified) {
         Some(email) => {
             form.text(format!("We will send a link to {email}.")).submit("Send the link")
         }
@@ -157,22 +178,20 @@ async fn request_verification(page: Page) -> Shown {
     .show())
 }
 
-async fn finish_verification(page: &Page) -> Shown {
-    let (account, token) = (page.account().await?, token(page));
-    if !page.is_post && !token.is_empty() {
-        mailed_links::check_verification(&page.app, &account, &token).await?;
+async fn finish_verification(me: &SignedIn, posted: Posted) -> Result<Response> {
+    let token = token(me);
+    if !me.is_post && !token.is_empty() {
+        mailed_links::check_verification(&me.app, &me.account, &token).await?;
     }
-    let text = format!(
-        "Confirm that {} is your address.",
-        account.user.email.as_deref().unwrap_or("this")
-    );
+    let text =
+        format!("Confirm that {} is your address.", me.user().email.as_deref().unwrap_or("this"));
     let action = async {
-        mailed_links::finish_verification(&page.app, &page.caller, &account, &token).await?;
-        Ok(go(page.next().as_deref().unwrap_or("/account?done=verified")))
+        mailed_links::finish_verification(&me.app, &me.caller, &me.account, &token).await?;
+        Ok(redirect(&me.allowed_destination().unwrap_or_else(|| Notice::Verified.at("/account"))))
     };
-    Ok(Form::new(page.frame("Verify your address").of(&account))
+    Form::new(me.frame("Verify your address"))
         .text(text)
         .submit("Confirm")
-        .handle(page, action)
-        .await)
+        .handle(&posted, action)
+        .await
 }

@@ -1,19 +1,41 @@
 //! Ending what a button of the session or key list names, for its owner or an admin.
 
-use latchkey_shared::{
-    Error, Result,
-    account::{Account, By},
-    api_keys, sessions,
-    users::User,
+use axum::response::Response;
+use latchkey_shared::{Error, Result, account::By, api_keys, sessions, users::User};
+use serde::Deserialize;
+
+use super::{Routes, account::find_key, admin::user_address, get_and_post};
+use crate::{
+    extract::{AdminOnUser, OptionalText, Posted, SignedIn, Visitor},
+    view::{
+        ButtonStyle, Field, Form, Notice, redirect,
+        text::{device_name, minute},
+    },
 };
 
-use crate::{
-    extract::visitor::{Page, Shown, go},
-    routes::account::api_keys as keys,
-    view::form::{Field, Form},
-    view::frame::minute,
-    view::text,
-};
+pub fn routes() -> Routes {
+    Routes::new()
+        .route("/account/revoke", get_and_post(by_owner))
+        .route("/admin/users/{name}/revoke", get_and_post(by_admin))
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct RevokeFields {
+    session: OptionalText,
+    key: OptionalText,
+}
+
+async fn by_owner(me: SignedIn, posted: Posted<RevokeFields>) -> Result<Response> {
+    ask_or_end(&me, None, &posted).await
+}
+
+async fn by_admin(
+    AdminOnUser { admin, target }: AdminOnUser,
+    posted: Posted<RevokeFields>,
+) -> Result<Response> {
+    ask_or_end(&admin, Some(&target), &posted).await
+}
 
 enum Choice {
     AllSessions,
@@ -22,8 +44,8 @@ enum Choice {
 }
 
 impl Choice {
-    fn of(page: &Page) -> Result<Self> {
-        match (page.chosen("session"), page.chosen("key")) {
+    fn of(visitor: &Visitor, fields: &RevokeFields) -> Result<Self> {
+        match (visitor.chosen("session", &fields.session), visitor.chosen("key", &fields.key)) {
             (Some(id), _) if id == "all" => Ok(Self::AllSessions),
             (Some(id), _) => Ok(Self::Session(id)),
             (_, Some(id)) => Ok(Self::Key(id)),
@@ -32,39 +54,33 @@ impl Choice {
     }
 }
 
-/// Asks first, and acts on the post. `managed` is the user on whom an admin acts, and `list` the
-/// page with the buttons.
-pub async fn ask_or_end(
-    page: &Page,
-    account: &Account,
+/// Asks first, and acts on the post. `managed` is the user on whom an admin acts.
+async fn ask_or_end(
+    me: &SignedIn,
     managed: Option<&User>,
-    list: &str,
-) -> Shown {
-    let (app, choice) = (&page.app, Choice::of(page)?);
-    if !page.is_post {
-        let form = question(page, account, managed, &choice).await?;
+    fields: &RevokeFields,
+) -> Result<Response> {
+    let (app, choice) = (&me.app, Choice::of(me, fields)?);
+    let list = managed.map_or_else(|| "/account".to_owned(), user_address);
+    if !me.is_post {
+        let form = question(me, managed, &choice).await?;
         return Ok(form.action(format!("{list}/revoke")).link("Cancel", list).show());
     }
-    let actor = account.actor(&page.caller);
+    let actor = me.actor();
     let (by, spared) = match managed {
         Some(user) => (By::Admin(&actor, user), None),
-        None => (By::Owner(account, &page.caller), account.session_id()),
+        None => (me.as_owner(), me.account.session_id()),
     };
     match choice {
         Choice::AllSessions => sessions::revoke_all(app, by, spared).await?,
         Choice::Session(id) => sessions::revoke(app, by, &id).await?,
         Choice::Key(id) => api_keys::revoke(app, by, &id).await?,
     }
-    Ok(go(&format!("{list}?done=removed")))
+    Ok(redirect(&Notice::Removed.at(&list)))
 }
 
-async fn question(
-    page: &Page,
-    account: &Account,
-    managed: Option<&User>,
-    choice: &Choice,
-) -> Result<Form> {
-    let user = managed.unwrap_or(&account.user);
+async fn question(me: &SignedIn, managed: Option<&User>, choice: &Choice) -> Result<Form> {
+    let user = managed.unwrap_or(me.user());
     let (title, text, label, field) = match choice {
         Choice::AllSessions => {
             let (title, text, label) = match managed {
@@ -82,10 +98,10 @@ async fn question(
             (title, text, label, Field::hidden("session", "all"))
         }
         Choice::Session(id) => {
-            let all = sessions::list(&page.app, user, None).await?;
+            let all = sessions::list(&me.app, user, None).await?;
             let session =
                 all.iter().find(|session| session.id == *id).ok_or(Error::NotFound("session"))?;
-            let device = session.device.as_deref().map_or("Unknown device", text::short_name);
+            let device = device_name(session.device.as_deref());
             let text = format!(
                 "“{device}”, signed in since {}, is signed out.",
                 minute(&session.created_at)
@@ -93,10 +109,10 @@ async fn question(
             ("End this session?", text, "End", Field::hidden("session", id))
         }
         Choice::Key(id) => {
-            let name = keys::find(&page.app, user, id).await?.name;
+            let name = find_key(&me.app, user, id).await?.name;
             let text = format!("“{name}” stops working at once. This cannot be undone.");
             ("Revoke this key?", text, "Revoke", Field::hidden("key", id))
         }
     };
-    Ok(Form::new(page.frame(title).of(account)).text(text).field(field).button(label, "", "danger"))
+    Ok(Form::new(me.frame(title)).text(text).field(field).button(label, ButtonStyle::Danger))
 }

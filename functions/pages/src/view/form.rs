@@ -3,87 +3,41 @@
 use askama::Template;
 use axum::{
     http::{StatusCode, header},
-    response::{IntoResponse, Response},
+    response::Response,
 };
 use latchkey_shared::{Error, Result, users::User};
 
-use crate::{extract::visitor::Page, view::frame::Frame};
+use strum::Display;
 
-#[derive(Default)]
-pub struct Field {
-    name: &'static str,
-    label: &'static str,
-    kind: &'static str,
-    autocomplete: &'static str,
-    hint: &'static str,
-    value: String,
-    choices: &'static [&'static str],
-    is_optional: bool,
-    is_fixed: bool,
-    error: String,
+use super::{
+    Frame,
+    field::{Field, FieldKind},
+};
+use crate::extract::Posted;
+
+/// A button's CSS class.
+#[derive(Clone, Copy, Display)]
+#[strum(serialize_all = "lowercase")]
+pub enum ButtonStyle {
+    Primary,
+    Danger,
+    #[strum(serialize = "")]
+    Plain,
 }
 
-impl Field {
-    pub fn text(name: &'static str, label: &'static str) -> Self {
-        Self { name, label, kind: "text", autocomplete: "off", ..Self::default() }
-    }
+struct Button {
+    label: &'static str,
+    /// What it posts as the field `choice`.
+    choice: &'static str,
+    style: ButtonStyle,
+}
 
-    pub fn hidden(name: &'static str, value: &str) -> Self {
-        Self { kind: "hidden", ..Self::text(name, "") }.value(value)
-    }
-
-    /// Rendered as text: a browser's own e-mail field refuses or rewrites addresses beyond ASCII.
-    pub fn email() -> Self {
-        Self { kind: "email", ..Self::text("email", "E-mail address") }
-    }
-
-    pub fn role() -> Self {
-        Self { choices: &["user", "readonly", "admin"], ..Self::text("role", "Role") }
-    }
-
-    /// Tells a password manager which account the form is about.
-    pub fn fixed_username(username: &str) -> Self {
-        Self { is_fixed: true, ..Self::text("account", "Account") }
-            .autocomplete("username")
-            .value(username)
-    }
-
-    pub fn current_password(label: &'static str) -> Self {
-        Self { kind: "password", ..Self::text("current_password", label) }
-            .autocomplete("current-password")
-    }
-
-    pub fn new_password(label: &'static str) -> Self {
-        Self { kind: "password", ..Self::text("password", label) }
-            .autocomplete("new-password")
-            .hint("At least 8 characters.")
-    }
-
-    pub fn code() -> Self {
-        Self::text("code", "Code")
-            .autocomplete("one-time-code")
-            .hint("From your authenticator app, or a recovery code.")
-    }
-
-    pub fn autocomplete(self, autocomplete: &'static str) -> Self {
-        Self { autocomplete, ..self }
-    }
-
-    pub fn hint(self, hint: &'static str) -> Self {
-        Self { hint, ..self }
-    }
-
-    pub fn value(self, value: &str) -> Self {
-        Self { value: value.to_owned(), ..self }
-    }
-
-    pub fn optional(self) -> Self {
-        Self { is_optional: true, ..self }
-    }
-
-    fn holds_a_secret(&self) -> bool {
-        self.kind == "password" || ["code", "setup_token"].contains(&self.name)
-    }
+/// What `passkey.js` does on a form.
+#[derive(Display)]
+#[strum(serialize_all = "lowercase")]
+pub enum PasskeyCeremony {
+    Login,
+    Register,
 }
 
 #[derive(Template)]
@@ -95,11 +49,10 @@ pub struct Form {
     secrets: Vec<String>,
     fields: Vec<Field>,
     action: String,
-    /// Label, posted `choice`, and style.
-    buttons: Vec<(&'static str, &'static str, &'static str)>,
+    buttons: Vec<Button>,
     links: Vec<(&'static str, String)>,
     /// Which passkey ceremony the script runs here, and where it goes afterwards.
-    passkey: Option<(&'static str, String)>,
+    passkey: Option<(PasskeyCeremony, String)>,
     error: String,
 }
 
@@ -129,6 +82,7 @@ impl Form {
         Self { qr_code: svg, ..self }
     }
 
+    /// Shown for copying.
     pub fn secrets(self, secrets: Vec<String>) -> Self {
         Self { secrets, ..self }
     }
@@ -145,22 +99,28 @@ impl Form {
             .field(user.has_second_factor().then(Field::code))
     }
 
+    /// Where the form posts to, in place of its own address.
     pub fn action(self, action: String) -> Self {
         Self { action, ..self }
     }
 
-    pub fn button(
+    /// One of several buttons. The handler reads which was pressed from the field `choice`.
+    pub fn choice(
         mut self,
         label: &'static str,
-        choice: &'static str,
-        style: &'static str,
+        choice: impl Into<&'static str>,
+        style: ButtonStyle,
     ) -> Self {
-        self.buttons.push((label, choice, style));
+        self.buttons.push(Button { label, choice: choice.into(), style });
         self
     }
 
+    pub fn button(self, label: &'static str, style: ButtonStyle) -> Self {
+        self.choice(label, "", style)
+    }
+
     pub fn submit(self, label: &'static str) -> Self {
-        self.button(label, "", "primary")
+        self.button(label, ButtonStyle::Primary)
     }
 
     pub fn link(mut self, label: &'static str, address: impl Into<String>) -> Self {
@@ -168,16 +128,16 @@ impl Form {
         self
     }
 
-    pub fn passkey(self, ceremony: &'static str, next: String) -> Self {
+    pub fn passkey(self, ceremony: PasskeyCeremony, next: String) -> Self {
         Self { passkey: Some((ceremony, next)), ..self }
     }
 
     /// The field in error, or else the first that can be typed in. Never one below a QR code.
     fn focus(&self) -> &str {
         let open = || {
-            self.fields
-                .iter()
-                .find(|field| field.kind != "hidden" && !field.is_fixed && self.qr_code.is_empty())
+            self.fields.iter().find(|field| {
+                field.kind != FieldKind::Hidden && !field.is_read_only && self.qr_code.is_empty()
+            })
         };
         self.fields
             .iter()
@@ -186,40 +146,40 @@ impl Form {
             .map_or("", |field| field.name)
     }
 
-    pub fn with_status(self, status: StatusCode) -> Response {
+    pub fn show_with_status(self, status: StatusCode) -> Response {
         self.frame.render(status, &self)
     }
 
     pub fn show(self) -> Response {
-        self.with_status(StatusCode::OK)
+        self.show_with_status(StatusCode::OK)
     }
 
     /// Shows the form, or if it was posted, runs `action`. If that fails, the form comes back with
-    /// the error beside its field and with what was typed.
-    pub async fn handle(
-        mut self,
-        page: &Page,
+    /// the error beside its field and with what was entered.
+    pub async fn handle<T>(
+        self,
+        posted: &Posted<T>,
         action: impl Future<Output = Result<Response>>,
-    ) -> Response {
-        if !page.is_post {
-            return self.show();
+    ) -> Result<Response> {
+        if !posted.is_submitted() {
+            return Ok(self.show());
         }
-        let error = match action.await {
-            Ok(response) => return response,
-            Err(
-                error @ (Error::Unavailable { .. } | Error::DeadToken | Error::Unauthenticated),
-            ) => return error.into_response(),
-            Err(error) => error,
-        };
-        let (field_name, mut message) = blame(&error);
+        action.await.or_else(|error| match error {
+            // No other input would help.
+            Error::Unavailable { .. } | Error::DeadToken | Error::Unauthenticated => Err(error),
+            _ => Ok(self.show_again(posted, error)),
+        })
+    }
+
+    fn show_again<T>(mut self, posted: &Posted<T>, error: Error) -> Response {
+        let (field_name, mut message) = field_and_message(&error);
         if error == Error::CaptchaRequired && self.frame.recaptcha_key.is_none() {
             "This page needs the setting LATCHKEY_RECAPTCHA_SITE_KEY.".clone_into(&mut message);
         }
-        for field in
-            self.fields.iter_mut().filter(|field| !field.holds_a_secret() && !field.is_fixed)
+        for field in self.fields.iter_mut().filter(|field| !field.is_secret && !field.is_read_only)
         {
-            if let Some(typed) = page.posted(field.name) {
-                typed.clone_into(&mut field.value);
+            if let Some(entered) = posted.entered(field.name) {
+                entered.clone_into(&mut field.value);
             }
         }
         // A form with only the current password calls that one "the password".
@@ -230,7 +190,7 @@ impl Form {
             Some(index) => self.fields[index].error = message,
             None => self.error = message,
         }
-        let mut response = self.with_status(error.status());
+        let mut response = self.show_with_status(error.status());
         if let Error::RateLimited { retry_after } = error {
             response.headers_mut().insert(header::RETRY_AFTER, retry_after.into());
         }
@@ -238,7 +198,8 @@ impl Form {
     }
 }
 
-fn blame(error: &Error) -> (&'static str, String) {
+/// The name of the field that an error is about, or "" for the whole form, and what to say there.
+fn field_and_message(error: &Error) -> (&'static str, String) {
     let (field, message) = match error {
         Error::Invalid { field, message } => (*field, message.clone()),
         Error::WrongLogin | Error::MissingLogin => ("current_password", error.to_string()),

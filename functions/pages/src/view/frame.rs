@@ -1,34 +1,21 @@
-//! What surrounds every page.
+//! What surrounds every page: its title, menu, notice and security headers.
 
 use askama::Template;
 use axum::{
     http::{StatusCode, header},
     response::{Html, IntoResponse, Response},
 };
-use latchkey_shared::{App, Error, account::Account, http::ErrorShape};
+use latchkey_shared::{App, Error, account::Account};
 use url::Url;
 
-use crate::view::form::Form;
-
-/// A redirect names its notice, so that no link can put words on a page.
-const NOTICES: [(&str, &str); 9] = [
-    ("saved", "Saved."),
-    ("password", "Your password is changed, and your other sessions have ended."),
-    ("reset", "Your password is changed. Sign in with it."),
-    ("signed-out", "You are signed out."),
-    ("welcome", "Your account is ready."),
-    ("sent", "A link is on its way to your address."),
-    ("verified", "Your address is verified."),
-    ("passkey", "Your passkey is added."),
-    ("removed", "Removed."),
-];
+use super::Notice;
 
 const RECAPTCHA: &str = "https://www.google.com/recaptcha/ https://www.gstatic.com/recaptcha/";
 
 pub struct Frame {
     app: App,
     pub title: String,
-    pub notice: Option<&'static str>,
+    pub notice: Option<Notice>,
     pub has_menu: bool,
     pub is_admin: bool,
     /// The address that the page loads at once.
@@ -49,18 +36,15 @@ impl Frame {
         }
     }
 
-    pub fn announcing(self, name: Option<&str>) -> Self {
-        Self {
-            notice: NOTICES.iter().find(|(known, _)| Some(*known) == name).map(|(_, text)| *text),
-            ..self
-        }
+    pub fn with_notice(self, notice: Option<Notice>) -> Self {
+        Self { notice, ..self }
     }
 
-    pub fn of(self, account: &Account) -> Self {
+    pub fn with_menu(self, account: &Account) -> Self {
         Self { has_menu: true, is_admin: account.require_admin().is_ok(), ..self }
     }
 
-    pub fn reloading(self, reload: Option<String>) -> Self {
+    pub fn with_reload(self, reload: Option<String>) -> Self {
         Self { reload, ..self }
     }
 
@@ -84,8 +68,9 @@ impl Frame {
         self.app.settings.branding.logo.as_deref().unwrap_or("/assets/logo.svg")
     }
 
-    /// Browsers apply `form-action` to the redirect after a form too.
-    fn destinations(&self) -> Vec<String> {
+    /// The other sites that a form may lead to. Browsers apply `form-action` to the redirect
+    /// after a form too.
+    fn form_targets(&self) -> Vec<String> {
         let settings = &self.app.settings;
         // A policy cannot name a host with other characters, such as an IPv6 address.
         let source = |origin: &String| match origin.split_once("://") {
@@ -104,10 +89,10 @@ impl Frame {
         let logo = logo.map_or_else(|| "data:".to_owned(), |origin| origin.ascii_serialization());
         let (scripts, frames) =
             if self.recaptcha_key.is_some() { (RECAPTCHA, RECAPTCHA) } else { ("", "'none'") };
-        let destinations = self.destinations().join(" ");
+        let form_targets = self.form_targets().join(" ");
         format!(
             "default-src 'none'; style-src 'self'; script-src 'self' {scripts}; connect-src 'self' {scripts}; frame-src {frames}; \
-             img-src 'self' {logo}; form-action 'self' {destinations}; base-uri 'none'; frame-ancestors 'none'"
+             img-src 'self' {logo}; form-action 'self' {form_targets}; base-uri 'none'; frame-ancestors 'none'"
         )
     }
 
@@ -124,30 +109,4 @@ impl Frame {
             Err(error) => Error::unavailable(error).into_response(),
         }
     }
-}
-
-#[derive(utoipa::ToSchema)]
-pub struct ErrorPage;
-
-impl ErrorShape for ErrorPage {
-    fn render(app: &App, error: &Error) -> Response {
-        let (title, text) = match error {
-            Error::NotFound("route") => {
-                ("Not found", "There is no page at this address.".to_owned())
-            }
-            Error::Unavailable { .. } => {
-                ("Something went wrong", "Please try again in a moment.".to_owned())
-            }
-            _ => ("That did not work", format!("{error}.")),
-        };
-        Form::new(Frame::new(app, title))
-            .text(text)
-            .link("Back to your account", "/account")
-            .with_status(error.status())
-    }
-}
-
-/// `2026-03-03 12:00 UTC`, from RFC 3339.
-pub fn minute(time: &str) -> String {
-    format!("{} UTC", time.get(..16).unwrap_or(time).replace('T', " "))
 }

@@ -1,4 +1,17 @@
+//! What handlers answer with.
+
+mod error_page;
 pub mod expired;
-pub mod form;
-pub mod frame;
+mod field;
+mod form;
+mod frame;
+mod notice;
+mod redirect;
 pub mod text;
+
+pub use error_page::ErrorPage;
+pub use field::Field;
+pub use form::{ButtonStyle, Form, PasskeyCeremony};
+pub use frame::Frame;
+pub use notice::Notice;
+pub use redirect::{redirect, with_query};

@@ -1,0 +1,83 @@
+//! The fields of a posted form.
+
+use std::{collections::HashMap, ops::Deref};
+
+use axum::{
+    body::Bytes,
+    extract::{FromRequest, Request},
+    http::Method,
+};
+use latchkey_shared::{App, Error, Result, SecretString, http::from_fields, login::Proof};
+use serde::{Deserialize, de::DeserializeOwned};
+
+/// A form's fields, as a `T`.
+///
+/// Whatever was posted has to fit, so that a mistake comes back beside its field and not as an
+/// error page. So `T` has `#[serde(default)]`, its fields are text, and an enum among them has a
+/// `#[serde(other)]` variant. Unknown fields are ignored, the last of a repeated field counts, and
+/// bytes that are not UTF-8 become U+FFFD.
+pub struct Posted<T = NoFields> {
+    fields: T,
+    /// By name, to fill the form in again. It is `None` if the form was only opened.
+    entered: Option<HashMap<String, String>>,
+}
+
+impl<T: DeserializeOwned> FromRequest<App> for Posted<T> {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self> {
+        let is_post = request.method() == Method::POST;
+        let body = Bytes::from_request(request, app).await.map_err(|_| Error::TooLarge)?;
+        let entered: HashMap<_, _> = form_urlencoded::parse(&body).into_owned().collect();
+        let fields = entered.iter().map(|(name, value)| (name.clone(), value.as_str().into()));
+        Ok(Self { fields: from_fields(fields.collect())?, entered: is_post.then_some(entered) })
+    }
+}
+
+impl<T> Deref for Posted<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.fields
+    }
+}
+
+impl<T> Posted<T> {
+    pub fn is_submitted(&self) -> bool {
+        self.entered.is_some()
+    }
+
+    /// What was entered in a field, for showing the form again. Handlers use `T`.
+    pub fn entered(&self, name: &str) -> Option<&str> {
+        self.entered.as_ref()?.get(name).map(String::as_str)
+    }
+}
+
+/// For a form that is only a button.
+#[derive(Deserialize)]
+pub struct NoFields {}
+
+/// A field that may be left blank.
+#[derive(Default, Deserialize)]
+pub struct OptionalText(String);
+
+impl OptionalText {
+    /// The text without the white space around it, if any is left.
+    pub fn get(&self) -> Option<&str> {
+        Some(self.0.trim()).filter(|text| !text.is_empty())
+    }
+}
+
+/// What the fields of [`Form::proof`](crate::view::Form::proof) post.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct ProofFields {
+    current_password: SecretString,
+    code: SecretString,
+}
+
+impl ProofFields {
+    pub fn to_proof(&self) -> Proof {
+        Proof { password: self.current_password.clone(), challenge: Some(self.code.clone()) }
+    }
+}

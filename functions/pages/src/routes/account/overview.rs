@@ -1,0 +1,47 @@
+//! The account page.
+
+use askama::Template;
+use axum::{http::StatusCode, response::Response, routing::get};
+use latchkey_shared::{
+    Result,
+    api_keys::{self, ApiKeyInfo},
+    mail,
+    passkeys::{self, PasskeyInfo},
+    second_factor,
+    sessions::{self, SessionInfo},
+    users::UserInfo,
+};
+
+use crate::{extract::SignedIn, routes::Routes, view::Frame};
+
+pub fn routes() -> Routes {
+    Routes::new().route("/account", get(overview))
+}
+
+#[derive(Template)]
+#[template(path = "account.html")]
+struct Overview {
+    frame: Frame,
+    app_url: Option<String>,
+    user: UserInfo,
+    can_verify: bool,
+    recovery_codes: usize,
+    passkeys: Vec<PasskeyInfo>,
+    sessions: Vec<SessionInfo>,
+    keys: Vec<ApiKeyInfo>,
+}
+
+async fn overview(me: SignedIn) -> Result<Response> {
+    let (app, user) = (&me.app, me.user());
+    let view = Overview {
+        frame: me.frame("Your account"),
+        app_url: app.settings.app_url.clone(),
+        user: user.info(),
+        can_verify: mail::is_set_up(app) && user.email.is_some() && !user.email_verified,
+        recovery_codes: second_factor::recovery_codes_left(user),
+        passkeys: passkeys::list(user),
+        sessions: sessions::list(app, user, me.account.session_id()).await?,
+        keys: api_keys::list(app, user).await?,
+    };
+    Ok(view.frame.render(StatusCode::OK, &view))
+}

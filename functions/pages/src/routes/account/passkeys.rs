@@ -1,0 +1,74 @@
+//! Adding, renaming and removing passkeys.
+
+use axum::response::Response;
+use latchkey_shared::{Error, Result, http::PathParams, passkeys};
+use serde::Deserialize;
+use strum::IntoStaticStr;
+
+use super::form;
+use crate::{
+    extract::{Posted, SignedIn},
+    routes::{Routes, get_and_post},
+    view::{ButtonStyle, Field, Notice, PasskeyCeremony, redirect},
+};
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .route("/account/passkeys/new", get_and_post(add))
+        .route("/account/passkeys/{id}", get_and_post(edit))
+}
+
+/// `passkey.js` sends this form to the account API. It is posted here only without JavaScript.
+async fn add(me: SignedIn, posted: Posted) -> Result<Response> {
+    let form = form(&me, "Add a passkey")
+        .text("A passkey signs you in with your fingerprint, face or device PIN.")
+        .field(Field::text("name", "Name").hint("Such as “Work laptop”."))
+        .proof(me.user())
+        .passkey(PasskeyCeremony::Register, Notice::PasskeyAdded.at("/account"));
+    form.submit("Add the passkey")
+        .handle(&posted, async { Err(Error::Forbidden("Passkeys need JavaScript")) })
+        .await
+}
+
+#[derive(Default, Deserialize, IntoStaticStr)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+enum Change {
+    Remove,
+    #[default]
+    #[serde(other)]
+    Rename,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct EditFields {
+    name: String,
+    choice: Change,
+}
+
+async fn edit(
+    PathParams(id): PathParams<String>,
+    me: SignedIn,
+    posted: Posted<EditFields>,
+) -> Result<Response> {
+    let passkey = passkeys::list(me.user())
+        .into_iter()
+        .find(|passkey| passkey.id == id)
+        .ok_or(Error::NotFound("passkey"))?;
+    let form = form(&me, "Edit a passkey").field(Field::text("name", "Name").value(&passkey.name));
+    let action = async {
+        match posted.choice {
+            Change::Remove => passkeys::remove(&me.app, &me.caller, &me.account, &id)
+                .await
+                .map(|()| redirect(&Notice::Removed.at("/account"))),
+            Change::Rename => passkeys::rename(&me.app, &me.caller, &me.account, &id, &posted.name)
+                .await
+                .map(|_| redirect(&Notice::Saved.at("/account"))),
+        }
+    };
+    form.submit("Save")
+        .choice("Remove this passkey", Change::Remove, ButtonStyle::Danger)
+        .handle(&posted, action)
+        .await
+}

@@ -1,0 +1,27 @@
+//! The page for an error that no form shows.
+
+use axum::response::Response;
+use latchkey_shared::{App, Error, http::ErrorShape};
+
+use super::{Form, Frame};
+
+#[derive(utoipa::ToSchema)]
+pub struct ErrorPage;
+
+impl ErrorShape for ErrorPage {
+    fn render(app: &App, error: &Error) -> Response {
+        let (title, text) = match error {
+            Error::NotFound("route") => {
+                ("Not found", "There is no page at this address.".to_owned())
+            }
+            Error::Unavailable { .. } => {
+                ("Something went wrong", "Please try again in a moment.".to_owned())
+            }
+            _ => ("That did not work", format!("{error}.")),
+        };
+        Form::new(Frame::new(app, title))
+            .text(text)
+            .link("Back to your account", "/account")
+            .show_with_status(error.status())
+    }
+}

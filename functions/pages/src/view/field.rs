@@ -1,0 +1,96 @@
+//! One input of a form.
+
+use latchkey_shared::users::Role;
+
+#[derive(Default, PartialEq)]
+pub(super) enum FieldKind {
+    #[default]
+    Text,
+    /// Rendered as text: a browser's own e-mail field refuses or rewrites addresses beyond ASCII.
+    Email,
+    Password,
+    Hidden,
+    Select(Vec<&'static str>),
+}
+
+#[derive(Default)]
+pub struct Field {
+    pub(super) name: &'static str,
+    pub(super) label: &'static str,
+    pub(super) kind: FieldKind,
+    pub(super) autocomplete: &'static str,
+    pub(super) hint: &'static str,
+    pub(super) value: String,
+    pub(super) is_optional: bool,
+    pub(super) is_read_only: bool,
+    pub(super) is_secret: bool,
+    pub(super) error: String,
+}
+
+impl Field {
+    pub fn text(name: &'static str, label: &'static str) -> Self {
+        Self { name, label, autocomplete: "off", ..Self::default() }
+    }
+
+    pub fn hidden(name: &'static str, value: &str) -> Self {
+        Self { kind: FieldKind::Hidden, ..Self::text(name, "") }.value(value)
+    }
+
+    pub fn email() -> Self {
+        Self { kind: FieldKind::Email, ..Self::text("email", "E-mail address") }
+    }
+
+    pub fn role() -> Self {
+        let roles = [Role::User, Role::Readonly, Role::Admin].map(Role::as_str);
+        Self { kind: FieldKind::Select(roles.into()), ..Self::text("role", "Role") }
+    }
+
+    /// Tells a password manager which account the form is about.
+    pub fn fixed_username(username: &str) -> Self {
+        Self { is_read_only: true, ..Self::text("account", "Account") }
+            .autocomplete("username")
+            .value(username)
+    }
+
+    fn password(name: &'static str, label: &'static str) -> Self {
+        Self { kind: FieldKind::Password, ..Self::text(name, label) }.secret()
+    }
+
+    pub fn current_password(label: &'static str) -> Self {
+        Self::password("current_password", label).autocomplete("current-password")
+    }
+
+    pub fn new_password(label: &'static str) -> Self {
+        Self::password("password", label)
+            .autocomplete("new-password")
+            .hint("At least 8 characters.")
+    }
+
+    pub fn code() -> Self {
+        Self::text("code", "Code")
+            .secret()
+            .autocomplete("one-time-code")
+            .hint("From your authenticator app, or a recovery code.")
+    }
+
+    pub fn autocomplete(self, autocomplete: &'static str) -> Self {
+        Self { autocomplete, ..self }
+    }
+
+    pub fn hint(self, hint: &'static str) -> Self {
+        Self { hint, ..self }
+    }
+
+    pub fn value(self, value: &str) -> Self {
+        Self { value: value.to_owned(), ..self }
+    }
+
+    pub fn optional(self) -> Self {
+        Self { is_optional: true, ..self }
+    }
+
+    /// What is entered here is never written back into the page.
+    pub fn secret(self) -> Self {
+        Self { is_secret: true, ..self }
+    }
+}
