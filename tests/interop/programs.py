@@ -15,9 +15,9 @@ TARGETS = ["gateway"] if "LATCHKEY_TEST_GATEWAY" in os.environ else []
 class Laptop(ExitStack):
     """A folder in which programs run with no environment but `env`."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, binaries=BINARIES):
         super().__init__()
-        self.folder = folder
+        self.folder, self.latchkey = folder, binaries / "latchkey"
         self.env = {"AWS_EC2_METADATA_DISABLED": "true", "LATCHKEY_STORE_TIMEOUT": "30s"}
 
     def start(self, *command, **options):
@@ -27,7 +27,7 @@ class Laptop(ExitStack):
         return process
 
     def run(self, *arguments, stdin=""):
-        command = [BINARIES / "latchkey", "--json", *arguments]
+        command = [self.latchkey, "--json", *arguments]
         done = subprocess.run(
             command, cwd=self.folder, env=self.env, input=stdin, text=True, capture_output=True
         )
@@ -36,6 +36,6 @@ class Laptop(ExitStack):
 
     def serve(self, *flags, port=0):
         self.server = self.start(
-            BINARIES / "latchkey", "serve", "--json", "--port", str(port), *flags, stdout=subprocess.PIPE
+            self.latchkey, "serve", "--json", "--port", str(port), *flags, stdout=subprocess.PIPE
         )
         return json.loads(self.server.stdout.readline())
