@@ -2,6 +2,7 @@
 
 mod authorizer;
 mod forward_auth;
+mod reexports;
 mod revocations;
 mod route_rules;
 mod upload;
