@@ -10,8 +10,8 @@ use axum::{
 };
 use latchkey_shared::{
     App, Error,
-    decision::{self, Question},
     http::{Api, Gateway},
+    internal::{Question, authorize},
     lambda::AuthorizerContext,
 };
 use serde_json::json;
@@ -84,7 +84,7 @@ impl Site {
             gateway: gateway.clone(),
         };
         let app = &self.authorizer;
-        match decision::authorize(app, &app.settings.route_rules, question).await {
+        match authorize(app, &app.settings.route_rules, question).await {
             Ok(principal) => {
                 request
                     .extensions_mut()

@@ -15,16 +15,20 @@ use serde_json::Value;
 use tower::ServiceExt;
 use url::Url;
 
+pub use lambda_runtime::Error;
+
 use crate::{
-    App, aws,
-    clock::Clock,
-    crypto::{self, RootSecret},
-    http::{Api, Gateway, address},
-    logging, outbound,
+    App,
+    app::Gateway,
+    base::{
+        address,
+        clock::Clock,
+        crypto::{self, RootSecret},
+    },
+    http::Api,
+    platform::{aws, logging, outbound},
     settings::{SettingError, Settings, Variables, long_secret, values},
 };
-
-pub use lambda_runtime::Error;
 
 const NOT_IN_A_URI: &AsciiSet =
     &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'`');

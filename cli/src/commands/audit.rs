@@ -4,7 +4,8 @@ use anyhow::Result;
 use latchkey_shared::{
     App,
     audit::{self, Filter},
-    clock::{self, Clock},
+    clock::Clock,
+    internal,
 };
 
 use crate::output::{Output, or_dash};
@@ -29,7 +30,7 @@ pub struct Audit {
 }
 
 fn span(text: &str) -> Result<RangeInclusive<u64>, &'static str> {
-    clock::parse_span(text, Clock::system().seconds())
+    internal::parse_span(text, Clock::system().seconds())
 }
 
 impl Audit {

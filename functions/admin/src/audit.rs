@@ -2,8 +2,8 @@ use axum::Json;
 use latchkey_shared::{
     App, Error, Result,
     audit::{self, AuditPage, Filter},
-    clock,
     http::{Paging, QueryParams},
+    internal,
 };
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -42,7 +42,7 @@ async fn list_events(
     QueryParams(paging): QueryParams<Paging>,
 ) -> Result<Json<AuditReply>> {
     let span = |field, text: Option<String>| {
-        let span = text.map(|text| clock::parse_span(&text, admin.app.now())).transpose();
+        let span = text.map(|text| internal::parse_span(&text, admin.app.now())).transpose();
         span.map_err(|problem| Error::invalid(field, format!("`{field}` {problem}")))
     };
     let filter = Filter {

@@ -6,10 +6,7 @@ use lambda_runtime::{Diagnostic, LambdaEvent, service_fn};
 use latchkey_shared::{App, Error, lambda};
 use serde_json::{Value, json};
 
-pub use latchkey_shared::{
-    decision::{Question, authorize},
-    route_rules::Rules,
-};
+pub use latchkey_shared::internal::{Question, Rules, authorize};
 
 pub async fn serve(app: App) -> Result<(), lambda::Error> {
     let (app, rules) = (&app, &app.settings.route_rules);

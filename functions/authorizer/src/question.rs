@@ -1,7 +1,7 @@
 //! The request that the gateway asks about, from any of its event formats.
 
 use axum::http::{HeaderMap, HeaderName, HeaderValue, header};
-use latchkey_shared::{decision::Question, http::Gateway};
+use latchkey_shared::{http::Gateway, internal::Question};
 use serde_json::Value;
 
 /// Reads payload format 2.0, format 1.0, and a REST API's `REQUEST` and `TOKEN` events.

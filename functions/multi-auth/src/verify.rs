@@ -9,9 +9,9 @@ use axum::{
 };
 use latchkey_shared::{
     App, Error, Result,
-    decision::{self, Question},
     guard::Principal,
     http::{Caller, Gateway, Identity, Success},
+    internal::{Question, authorize},
     settings::values,
 };
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
@@ -91,7 +91,7 @@ async fn answer(app: &App, caller: &Caller, request: Forwarded) -> Result<Respon
     if question.is_preflight() && caller.require_trusted_origin().is_ok() {
         return Ok((identity_headers(None), Success::reply()).into_response());
     }
-    match decision::authorize(app, rules, question).await {
+    match authorize(app, rules, question).await {
         Ok(principal) => {
             Ok((identity_headers(Some(&principal)), Json(Identity::from(principal)))
                 .into_response())

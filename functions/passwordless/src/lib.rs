@@ -5,7 +5,7 @@ use latchkey_shared::{
     App, Result, SecretString,
     account::Account,
     http::{Api, Caller, JsonBody, LoginReply, Success, from_fields, parse_json},
-    mailed_links,
+    internal, mailed_links,
     passkeys::{self, Answer, Ceremony},
 };
 use serde::Deserialize;
@@ -72,7 +72,7 @@ async fn request_sign_up(
     JsonBody(body): JsonBody<LinkRequest>,
 ) -> Result<Json<Success>> {
     let (captcha, redirect_to) = (body.recaptcha_token.as_deref(), body.redirect_to.as_deref());
-    mailed_links::request_sign_up_leading_to(&app, &caller, &body.email, captcha, redirect_to)
+    internal::request_sign_up_leading_to(&app, &caller, &body.email, captcha, redirect_to)
         .await
         .map(|()| Success::reply())
 }
@@ -95,7 +95,7 @@ async fn request_reset(
     JsonBody(body): JsonBody<LinkRequest>,
 ) -> Result<Json<Success>> {
     let (captcha, redirect_to) = (body.recaptcha_token.as_deref(), body.redirect_to.as_deref());
-    mailed_links::request_reset_leading_to(&app, &caller, &body.email, captcha, redirect_to)
+    internal::request_reset_leading_to(&app, &caller, &body.email, captcha, redirect_to)
         .await
         .map(|()| Success::reply())
 }
@@ -122,14 +122,9 @@ async fn request_verification(
 ) -> Result<Json<Success>> {
     // This route needs no body, so one that is not JSON is no error.
     let body: VerificationRequest = from_fields(parse_json(&body).unwrap_or_default())?;
-    mailed_links::request_verification_leading_to(
-        &app,
-        &caller,
-        &account,
-        body.redirect_to.as_deref(),
-    )
-    .await
-    .map(|()| Success::reply())
+    internal::request_verification_leading_to(&app, &caller, &account, body.redirect_to.as_deref())
+        .await
+        .map(|()| Success::reply())
 }
 
 /// Mark the caller's address as verified.

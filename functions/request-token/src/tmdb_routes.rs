@@ -9,7 +9,7 @@ use axum::{
 use latchkey_shared::{
     App, Error, Result, guard,
     http::{Caller, QueryParams, Success, from_fields, parse_json},
-    request_tokens,
+    internal, request_tokens,
     sessions::{self, Kind},
 };
 use serde::{
@@ -63,7 +63,7 @@ struct BodyKey(Option<String>);
 /// The first valid key wins, and only it is counted against its limit.
 async fn require_key(app: &App, caller: &Caller, key: &BodyKey) -> Result<()> {
     let principal = match (guard::by_api_key(app, caller).await?, &key.0) {
-        (None, Some(key)) => guard::by_given_api_key(app, key).await?,
+        (None, Some(key)) => internal::by_given_api_key(app, key).await?,
         (principal, _) => principal,
     };
     principal.map(drop).ok_or(Error::WrongApiKey)

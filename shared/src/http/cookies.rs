@@ -2,15 +2,10 @@
 
 use cookie::{Cookie, time::Duration};
 
-use super::Caller;
-use crate::App;
-
-/// A cookie that the reply is to set, or with no value, to clear.
-pub(super) struct NewCookie {
-    pub name: String,
-    pub value: String,
-    pub max_age: u64,
-}
+use crate::{
+    App,
+    app::{Caller, NewCookie},
+};
 
 impl NewCookie {
     pub fn header_values(&self, app: &App, caller: &Caller) -> Vec<String> {

@@ -12,8 +12,11 @@ use axum::{
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use tracing::Instrument;
 
-use super::{Caller, Gateway};
-use crate::{App, Error, Result, guard::is_read};
+use crate::{
+    App, Error, Result,
+    app::{Caller, Gateway},
+    auth::guard::is_read,
+};
 
 pub(super) const DEFAULT_BODY_LIMIT: usize = 64 * 1024;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);

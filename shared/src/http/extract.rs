@@ -9,12 +9,15 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Map, Value};
 use utoipa::IntoParams;
 
-use super::{Caller, edge::WholeUri};
+use super::edge::WholeUri;
 use crate::{
     App, Error, Result,
-    account::Account,
-    decision,
-    guard::{self, Principal},
+    app::Caller,
+    auth::{
+        account::Account,
+        decision,
+        guard::{self, Principal},
+    },
 };
 
 /// A JSON object. No body counts as `{}`.

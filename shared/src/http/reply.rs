@@ -10,12 +10,14 @@ use utoipa::ToSchema;
 use super::{ErrorShape, Paging};
 use crate::{
     App, Error, Result,
-    api_keys::{self, ApiKeyInfo, IssuedKey},
-    clock,
-    guard::{Method, Principal},
-    login::Credentials,
-    sessions::{self, SessionInfo},
-    users::{Role, User},
+    auth::{
+        guard::{Method, Principal},
+        login::Credentials,
+    },
+    base::clock,
+    credentials::sessions::{self, SessionInfo},
+    features::api_keys::{self, ApiKeyInfo, IssuedKey},
+    records::user::{Role, User},
 };
 
 #[derive(Serialize, ToSchema)]

@@ -1,7 +1,7 @@
 //! How the product looks to its users.
 
 use super::{SettingError, Variables, values};
-use crate::users::names;
+use crate::base::names;
 
 #[derive(Clone)]
 #[non_exhaustive]

@@ -16,11 +16,13 @@ pub use cookies::{Cookies, Cookies as CookieNames};
 pub use services::{Mail, MailTransport, Recaptcha, Tmdb};
 
 use crate::{
-    clock::{DAY, HOUR},
-    crypto::MIN_SECRET_BYTES,
-    passwords::Cost,
-    rate_limit::Rate,
-    route_rules::Rules,
+    base::{
+        clock::{DAY, HOUR},
+        crypto::MIN_SECRET_BYTES,
+        route_rules::Rules,
+    },
+    ledger::rate_limit::Rate,
+    platform::passwords::Cost,
 };
 
 #[derive(Debug, thiserror::Error)]

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use url::Url;
 
-use crate::clock::DAY;
+use crate::base::clock::DAY;
 
 const LONGEST: Duration = Duration::from_secs(3650 * DAY);
 

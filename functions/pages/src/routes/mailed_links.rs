@@ -3,7 +3,7 @@
 //! Behind a link, a destination that is no longer allowed is dropped, and the link still works.
 
 use axum::response::Response;
-use latchkey_shared::{Result, SecretString, mailed_links};
+use latchkey_shared::{Result, SecretString, internal, mailed_links};
 use serde::Deserialize;
 
 use super::{Routes, account, get_and_post};
@@ -86,7 +86,7 @@ async fn request_sign_up(visitor: Visitor, posted: Posted<AddressFields>) -> Res
     mailed_links::require_sign_up(&visitor.app)?;
     let (email, captcha) = (&posted.email, posted.recaptcha_token.get());
     let next = visitor.allowed_destination();
-    let send = mailed_links::request_sign_up_leading_to(
+    let send = internal::request_sign_up_leading_to(
         &visitor.app,
         &visitor.caller,
         email,
@@ -116,7 +116,7 @@ async fn finish_sign_up(visitor: &Visitor, posted: Posted<NewPasswordFields>) ->
 async fn request_reset(visitor: Visitor, posted: Posted<AddressFields>) -> Result<Response> {
     let (email, captcha) = (&posted.email, posted.recaptcha_token.get());
     let next = visitor.allowed_destination();
-    let send = mailed_links::request_reset_leading_to(
+    let send = internal::request_reset_leading_to(
         &visitor.app,
         &visitor.caller,
         email,
@@ -159,7 +159,7 @@ async fn finish_reset(visitor: &Visitor, posted: Posted<NewPasswordFields>) -> R
 async fn request_verification(me: SignedIn) -> Result<Response> {
     let next = me.allowed_destination();
     if me.is_post {
-        mailed_links::request_verification_leading_to(
+        internal::request_verification_leading_to(
             &me.app,
             &me.caller,
             &me.account,
@@ -181,7 +181,7 @@ async fn request_verification(me: SignedIn) -> Result<Response> {
 async fn finish_verification(me: &SignedIn, posted: Posted) -> Result<Response> {
     let token = token(me);
     if !me.is_post && !token.is_empty() {
-        mailed_links::check_verification(&me.app, &me.account, &token).await?;
+        internal::check_verification(&me.app, &me.account, &token).await?;
     }
     let text =
         format!("Confirm that {} is your address.", me.user().email.as_deref().unwrap_or("this"));

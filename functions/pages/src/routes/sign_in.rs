@@ -6,7 +6,7 @@ use axum::{
     routing::{get, post},
 };
 use latchkey_shared::{
-    Result, SecretString, guard,
+    Result, SecretString, guard, internal,
     login::{Login, two_steps},
     mail,
 };
@@ -66,7 +66,7 @@ async fn sign_in(visitor: Visitor, posted: Posted<SignInFields>) -> Result<Respo
     };
     let next = visitor.destination_or(visitor.home())?;
     if !visitor.is_post && visitor.is_signed_in().await? {
-        guard::share_session_cookie(app, caller).await?;
+        internal::share_session_cookie(app, caller).await?;
         return Ok(match destination {
             Some(url) if needs_cookie && !caller.cookie_reaches(app, &url) => {
                 let site = url.origin().ascii_serialization();

@@ -1,0 +1,64 @@
+//! One running instance, and the facts of one client.
+
+mod caller;
+
+use std::{ops::Deref, sync::Arc};
+
+use aws_config::SdkConfig;
+
+pub(crate) use caller::NewCookie;
+pub use caller::{Caller, Gateway};
+
+use crate::{
+    base::{clock::Clock, crypto::RootSecret},
+    credentials::signing_keys::KeyCache,
+    ledger::revocations::Revocations,
+    platform::{passwords::Hasher, store::Store},
+    settings::Settings,
+};
+
+/// One running instance of Latchkey. Clones share everything.
+#[derive(Clone)]
+pub struct App(Arc<Instance>);
+
+pub struct Instance {
+    pub settings: Settings,
+    pub store: Store,
+    pub clock: Clock,
+    pub(crate) secret: RootSecret,
+    pub(crate) hasher: Hasher,
+    pub(crate) revocations: Revocations,
+    pub(crate) signing_keys: KeyCache,
+}
+
+impl App {
+    pub fn new(settings: Settings, aws: &SdkConfig, secret: RootSecret, clock: Clock) -> Self {
+        Self(Arc::new(Instance {
+            store: Store::new(aws, &settings, clock.clone()),
+            hasher: Hasher::new(settings.password_cost),
+            revocations: Revocations::default(),
+            signing_keys: KeyCache::default(),
+            settings,
+            clock,
+            secret,
+        }))
+    }
+
+    /// Seconds since the Unix epoch.
+    pub fn now(&self) -> u64 {
+        self.clock.seconds()
+    }
+
+    /// Tells root secrets apart without revealing them.
+    pub fn secret_fingerprint(&self) -> String {
+        self.secret.keyed_hash("fingerprint", "")[..16].to_owned()
+    }
+}
+
+impl Deref for App {
+    type Target = Instance;
+
+    fn deref(&self) -> &Instance {
+        &self.0
+    }
+}

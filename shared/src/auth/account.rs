@@ -1,0 +1,143 @@
+//! A caller's own account.
+
+use secrecy::SecretString;
+use tokio::try_join;
+
+use super::{
+    guard::{Credential, Principal},
+    login,
+};
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    ledger::{audit::Actor, directory, edit::Edit, revocations},
+    platform::passwords,
+    records::user::{self, Role, Stamp, User},
+};
+
+/// A caller together with their user as stored right now, also if they came with a stateless JWT.
+pub struct Account {
+    pub user: User,
+    pub principal: Principal,
+}
+
+impl Account {
+    pub async fn of(app: &App, principal: Principal) -> Result<Self> {
+        if principal.user_id == user::APP_ID {
+            return Err(Error::Forbidden("The application password has no account"));
+        }
+        Self::including_app(app, principal).await
+    }
+
+    pub(crate) async fn including_app(app: &App, mut principal: Principal) -> Result<Self> {
+        let user = match principal.user.take() {
+            Some(user) => *user,
+            None => user_of_stateless_jwt(app, &principal).await?,
+        };
+        principal.role = user.role;
+        let account = Self { user, principal };
+        account.check_standing(&account.user)?;
+        Ok(account)
+    }
+
+    fn check_standing(&self, user: &User) -> Result<()> {
+        match &self.principal.credential {
+            Credential::Session { stamp, id } if !user.admits(stamp, id) => {
+                Err(Error::Unauthenticated)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn actor(&self, caller: &Caller) -> Actor {
+        Actor { has_only_a_key: self.session().is_err(), ..caller.acting_as(&self.user) }
+    }
+
+    pub fn session_id(&self) -> Option<&str> {
+        self.session().ok().map(|(_, id)| id)
+    }
+
+    /// Refuses API keys, which must not be able to make themselves permanent or lock their owner out.
+    pub fn require_session(&self) -> Result<()> {
+        self.session().map(drop)
+    }
+
+    fn session(&self) -> Result<(&Stamp, &str)> {
+        match &self.principal.credential {
+            Credential::Session { stamp, id } => Ok((stamp, id)),
+            Credential::ApiKey => {
+                Err(Error::Forbidden("An API key cannot do this: log in instead"))
+            }
+        }
+    }
+
+    pub fn require_admin(&self) -> Result<()> {
+        self.principal.require_role(Role::Admin)
+    }
+
+    /// An edit of `user` that holds only while the caller's session does.
+    pub(crate) fn edit<'a>(&self, app: &'a App, caller: &Caller, user: User) -> Result<Edit<'a>> {
+        let (stamp, id) = self.session()?;
+        self.check_standing(&user)?;
+        Ok(Edit::new(app, &self.actor(caller), user).on_behalf_of(stamp.clone(), id.to_owned()))
+    }
+
+    /// Keeps the caller's session and ends the others.
+    pub async fn change_password(
+        &self,
+        app: &App,
+        caller: &Caller,
+        current: &SecretString,
+        new: &SecretString,
+    ) -> Result<()> {
+        self.require_session()?;
+        if self.user.id == user::APP_ID {
+            passwords::check_app_password(new, "New password")?;
+        } else {
+            passwords::check_user_password(app, new, self.user.names())?;
+        }
+        let pending = login::confirm_password(app, caller, self, current).await?;
+        let hash = app.hasher.hash(new).await?;
+        let change = |edit: &mut Edit| {
+            edit.user.set_password(hash.clone(), self.session_id().map(str::to_owned));
+            edit.audit("password.changed", None)
+        };
+        pending.commit(change).await
+    }
+}
+
+/// The guard's copy of the revocations may be five seconds old: time enough to make a key.
+async fn user_of_stateless_jwt(app: &App, principal: &Principal) -> Result<User> {
+    let Credential::Session { id, .. } = &principal.credential else {
+        return Err(Error::Unauthenticated);
+    };
+    let (user, is_revoked) = try_join!(
+        directory::get(app, principal.user_id),
+        revocations::is_session_revoked(app, id)
+    )?;
+    user.filter(|_| !is_revoked).ok_or(Error::Unauthenticated)
+}
+
+/// Who is changing a user's sessions or keys.
+#[derive(Clone, Copy)]
+pub enum By<'a> {
+    Owner(&'a Account, &'a Caller),
+    /// An admin or an operator, acting on this user.
+    Admin(&'a Actor, &'a User),
+}
+
+impl<'a> By<'a> {
+    pub(crate) fn user(self) -> &'a User {
+        match self {
+            Self::Owner(account, _) => &account.user,
+            Self::Admin(_, user) => user,
+        }
+    }
+
+    pub(crate) fn edit(self, app: &App) -> Result<Edit<'_>> {
+        match self {
+            Self::Owner(account, caller) => account.edit(app, caller, account.user.clone()),
+            Self::Admin(actor, user) => Ok(Edit::by_admin(app, actor, user.clone())),
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! May this request pass? One answer for the authorizer, forward-auth and the Rust guard.
+
+use axum::http::{HeaderMap, Method};
+
+use super::guard::{self, Principal};
+use crate::{
+    App, Result,
+    app::{Caller, Gateway},
+    base::route_rules::{Rules, standard_method},
+};
+
+/// Many frameworks act on the method that one of these names, in place of the request's own.
+const OVERRIDE_HEADERS: [&str; 3] =
+    ["x-http-method-override", "x-http-method", "x-method-override"];
+const OVERRIDE_PARAMETER: &str = "_method";
+
+/// A request that a gateway or a proxy asks about.
+pub struct Question {
+    pub method: Method,
+    /// Every form of the path that is known. They may differ in stage, base path and parameters.
+    pub paths: Vec<String>,
+    pub headers: HeaderMap,
+    pub query: String,
+    /// Its origin is the one that the request was sent to.
+    pub gateway: Gateway,
+}
+
+impl Question {
+    /// Whether this is a CORS preflight, and no back end could take it for anything else.
+    pub fn is_preflight(&self) -> bool {
+        let has = |name| self.headers.contains_key(name);
+        let mut parameters = form_urlencoded::parse(self.query.as_bytes());
+        self.method == Method::OPTIONS
+            && has("origin")
+            && has("access-control-request-method")
+            && !OVERRIDE_HEADERS.into_iter().any(has)
+            && parameters.all(|(name, _)| name != OVERRIDE_PARAMETER)
+    }
+}
+
+pub async fn authorize(app: &App, rules: &Rules, question: Question) -> Result<Principal> {
+    let caller =
+        Caller::new(app, "authorizer", &question.gateway, question.headers, &question.query);
+    decide(app, rules, &caller, &question.method, &question.paths).await
+}
+
+pub(crate) async fn decide(
+    app: &App,
+    rules: &Rules,
+    caller: &Caller,
+    method: &Method,
+    paths: &[String],
+) -> Result<Principal> {
+    let principal = guard::authenticate(app, caller).await?;
+    let methods = methods(caller, method);
+    methods.iter().try_for_each(|method| principal.require_method(caller, method))?;
+    for rule in rules.matching(&methods, paths) {
+        principal.require_role(rule.role)?;
+        rule.scopes.iter().try_for_each(|scope| principal.require_scope(scope))?;
+    }
+    Ok(principal)
+}
+
+/// Each method that a back end may take the request to have.
+fn methods(caller: &Caller, own: &Method) -> Vec<Method> {
+    let in_headers = OVERRIDE_HEADERS.iter().flat_map(|name| caller.header_list(name));
+    let named = in_headers.chain(caller.query_values(OVERRIDE_PARAMETER)).chain([own.to_string()]);
+    let others = named.filter_map(|name| standard_method(&name.trim().to_ascii_uppercase()));
+    others.filter(|other| other != own).chain([own.clone()]).collect()
+}

@@ -1,0 +1,170 @@
+//! Usernames and e-mail addresses. They share one namespace, and either logs in.
+
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+use uuid::Uuid;
+
+use super::crypto;
+use crate::{
+    Error, Result,
+    platform::store::{Key, Record, Table},
+    records::user::User,
+};
+
+const MAX_CHARS: usize = 254;
+
+/// Without the spaces and invisible marks that pasting leaves at either end.
+fn trim(name: &str) -> &str {
+    name.trim_matches(|c: char| c.is_whitespace() || (is_invisible(c) && !c.is_control()))
+}
+
+/// The form in which names are compared.
+pub fn fold(name: &str) -> String {
+    trim(name)
+        .nfkc()
+        .flat_map(char::to_lowercase)
+        .map(|c| if c == 'ς' { 'σ' } else { c })
+        .nfkc()
+        .collect()
+}
+
+/// The folded name, and for an address also the other spellings of its domain, with the Unicode one
+/// last: a browser's e-mail field turns `bücher.example` into `xn--bcher-kva.example`.
+fn all_spellings(name: &str) -> Vec<String> {
+    let mut spellings = vec![fold(name)];
+    if let Some((local, domain)) = trim(name).rsplit_once('@')
+        && let Ok(ascii) = idna::domain_to_ascii(domain)
+    {
+        let unicode = idna::domain_to_unicode(&ascii).0;
+        spellings.extend([ascii, unicode].map(|domain| fold(&format!("{local}@{domain}"))));
+    }
+    spellings
+}
+
+/// Each spelling once, the typed one first.
+pub(crate) fn spellings(name: &str) -> Vec<String> {
+    let (mut spellings, mut seen) = (all_spellings(name), HashSet::new());
+    spellings.retain(|spelling| seen.insert(spelling.clone()));
+    spellings
+}
+
+/// One text for all spellings of a name.
+pub fn canonical(name: &str) -> String {
+    all_spellings(name).pop().unwrap_or_default()
+}
+
+/// Whether two texts spell one name.
+pub fn same(a: &str, b: &str) -> bool {
+    let others = spellings(b);
+    spellings(a).iter().any(|spelling| others.contains(spelling))
+}
+
+/// Whether mail to both addresses is sure to arrive in one place.
+pub(crate) fn is_same_mailbox(a: &str, b: &str) -> bool {
+    let deliverable = |address: &str| {
+        let (local, domain) = address.rsplit_once('@')?;
+        Some((local.to_owned(), idna::domain_to_ascii(domain).ok()?))
+    };
+    deliverable(a).is_some_and(|a| Some(a) == deliverable(b))
+}
+
+/// The id that a name would be taken for where either is accepted.
+pub(crate) fn as_id(name: &str) -> Option<Uuid> {
+    Uuid::try_parse(&fold(name)).ok()
+}
+
+pub(crate) fn check_length(name: &str) -> Result<()> {
+    if trim(name).nfc().count() > MAX_CHARS {
+        return Err(Error::invalid("username", "A username has at most 254 characters"));
+    }
+    Ok(())
+}
+
+/// Characters that hide, reorder or break the text around them.
+pub(crate) fn is_invisible(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{ad}' | '\u{34f}' | '\u{61c}' | '\u{115f}' | '\u{1160}' | '\u{180e}' | '\u{200b}'..='\u{200f}'
+            | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{206f}' | '\u{3164}' | '\u{feff}' | '\u{ffa0}' | '\u{e0000}'..='\u{e007f}')
+}
+
+pub fn username(typed: &str) -> Result<String> {
+    check_length(typed)?;
+    let refuse = |message| Err(Error::invalid("username", message));
+    match fold(typed).as_str() {
+        "" => refuse("The username is empty"),
+        "app" | "." | ".." => refuse("This username is reserved"),
+        name if name.contains(['/', '\\']) || trim(typed).contains(is_invisible) => {
+            refuse("A username cannot hold slashes or invisible characters")
+        }
+        _ => Ok(trim(typed).nfc().collect()),
+    }
+}
+
+/// What a user calls one of their keys.
+pub(crate) fn label(typed: &str) -> Result<String> {
+    let label = typed.trim();
+    // Emoji and Persian are written with joiners, and a label identifies nobody.
+    let mut parts = label.split(['\u{200c}', '\u{200d}']);
+    if label.chars().count() > 100
+        || parts.any(|part| part.is_empty() || part.contains(is_invisible))
+    {
+        return Err(Error::invalid("name", "A name has 1 to 100 visible characters"));
+    }
+    Ok(label.to_owned())
+}
+
+pub fn email(typed: &str) -> Result<String> {
+    let is_part = |part: &str| {
+        part.split('.').all(|atom| !atom.is_empty())
+            && !part.contains(|c: char| c.is_whitespace() || "@<>()[],;:\"".contains(c))
+    };
+    let is_address = |name: &String| {
+        name.split_once('@').is_some_and(|(local, domain)| {
+            is_part(local) && is_part(domain) && domain.contains('.')
+        })
+    };
+    let address = username(typed).ok().filter(is_address);
+    address.ok_or_else(|| {
+        Error::invalid("email", "The e-mail address must look like name@example.com")
+    })
+}
+
+/// A name's claim on a user, which is also what keeps names unique.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Claim {
+    pub hash: String,
+    pub user_id: Uuid,
+}
+
+impl Record for Claim {
+    fn key(&self) -> Key {
+        claim_key(&self.hash)
+    }
+}
+
+pub(crate) fn hash(name: &str) -> String {
+    crypto::sha256_hex(&fold(name))
+}
+
+pub(crate) fn claim_key(hash: &str) -> Key {
+    Key::single(Table::Names, hash)
+}
+
+pub(crate) fn claims(user: &User) -> Vec<Claim> {
+    let mut hashes: Vec<_> = user.names().map(|name| hash(name)).collect();
+    hashes.dedup();
+    hashes.into_iter().map(|hash| Claim { hash, user_id: user.id }).collect()
+}
+
+/// The keys of the other spellings of a user's names, which nobody else may hold. They are not
+/// claimed, so that what a user holds follows from their stored names in every release.
+pub(crate) fn other_spellings(user: &User) -> Vec<Key> {
+    let held: Vec<_> = user.names().map(|name| fold(name)).collect();
+    let mut others: Vec<_> = user.names().flat_map(|name| spellings(name)).collect();
+    others.retain(|spelling| !held.contains(spelling));
+    others.sort();
+    others.dedup();
+    others.iter().map(|spelling| claim_key(&hash(spelling))).collect()
+}

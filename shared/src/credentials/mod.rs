@@ -1,0 +1,9 @@
+//! Making and checking each kind of credential. Issuing one returns its writes to the caller.
+
+pub(crate) mod access_tokens;
+pub(crate) mod api_keys;
+pub(crate) mod refresh_tokens;
+pub(crate) mod second_factor;
+pub(crate) mod sessions;
+pub(crate) mod signing_keys;
+pub(crate) mod stateless_jwt;

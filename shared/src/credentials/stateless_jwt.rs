@@ -1,0 +1,127 @@
+//! The HS256 JWT of the cookie, JWT or API key login. Checking it takes no read of its own.
+
+use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
+use secrecy::ExposeSecret;
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    auth::guard::{Credential, Method, Principal},
+    ledger::{directory, edit::Edit, revocations},
+    records::user::{Role, Stamp, User},
+};
+
+/// Keeps out tokens that another service signed with the same `JWT_SECRET`.
+const ISSUER: &str = "latchkey";
+
+#[derive(Serialize, Deserialize)]
+struct Claims {
+    iss: String,
+    sub: Uuid,
+    sid: String,
+    username: String,
+    role: Role,
+    stamp: Stamp,
+    /// The version of the user that `role` and `stamp` were read from.
+    ver: u64,
+    iat: u64,
+    exp: u64,
+    /// Never issued, but binding if another holder of `JWT_SECRET` sets it.
+    #[serde(default, skip_serializing)]
+    nbf: u64,
+}
+
+fn key(app: &App) -> Vec<u8> {
+    match &app.settings.jwt_secret {
+        Some(secret) => secret.expose_secret().as_bytes().to_vec(),
+        None => app.secret.key("stateless JWT").to_vec(),
+    }
+}
+
+/// Pins the algorithm and leaves every claim to the caller, who has the injected clock.
+pub(crate) fn signature_only(algorithm: Algorithm) -> Validation {
+    let mut validation = Validation::new(algorithm);
+    validation.validate_exp = false;
+    validation.validate_aud = false;
+    validation.required_spec_claims.clear();
+    validation
+}
+
+/// The token and its expiry.
+pub(crate) fn issue(app: &App, user: &User, session_id: &str) -> Result<(String, u64)> {
+    let claims = Claims {
+        iss: ISSUER.to_owned(),
+        sub: user.id,
+        sid: session_id.to_owned(),
+        username: user.username.clone(),
+        role: user.role,
+        stamp: user.standing.stamp.clone(),
+        ver: user.version,
+        iat: app.now(),
+        nbf: 0,
+        exp: app.now() + app.settings.lifetimes.jwt,
+    };
+    let key = EncodingKey::from_secret(&key(app)).map_err(Error::unavailable)?;
+    let token = jsonwebtoken::encode(&Header::new(Algorithm::HS256), &claims, &key)
+        .map_err(Error::unavailable)?;
+    Ok((token, claims.exp))
+}
+
+pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Principal>> {
+    let key = DecodingKey::from_secret(&key(app)).map_err(Error::unavailable)?;
+    let decoded = jsonwebtoken::decode::<Claims>(token, &key, &signature_only(Algorithm::HS256));
+    let claims = decoded.ok().map(|token| token.claims);
+    let Some(mut claims) = claims
+        .filter(|claims| claims.iss == ISSUER && (claims.nbf..claims.exp).contains(&app.now()))
+    else {
+        return Ok(None);
+    };
+    let revoked = app.revocations.current(app).await?;
+    if revoked.has_session(&claims.sid) {
+        return Ok(None);
+    }
+    let may_be_unlisted = revoked.has_unlisted_sessions(claims.sub);
+    if let Some(user) = revoked.user(claims.sub).filter(|user| user.version > claims.ver) {
+        if !user.standing().admits(&claims.stamp, &claims.sid) {
+            return Ok(None);
+        }
+        claims.role = user.role;
+        claims.username = user.username.clone().unwrap_or(claims.username);
+    }
+    drop(revoked);
+    if may_be_unlisted && revocations::is_session_revoked(app, &claims.sid).await? {
+        return Ok(None);
+    }
+    Ok(Some(Principal {
+        user_id: claims.sub,
+        username: claims.username,
+        role: claims.role,
+        method: Method::Jwt,
+        scopes: Vec::new(),
+        credential: Credential::Session { stamp: claims.stamp, id: claims.sid },
+        user: None,
+    }))
+}
+
+/// Ends this one JWT, if it is valid.
+pub(crate) async fn blacklist(app: &App, caller: &Caller, token: &str) -> Result<()> {
+    let Some(Principal { user_id, credential: Credential::Session { id, .. }, .. }) =
+        check(app, token).await?
+    else {
+        return Ok(());
+    };
+    let Some(user) = directory::get(app, user_id).await? else { return Ok(()) };
+    let mut edit = Edit::new(app, &caller.acting_as(&user), user);
+    loop {
+        edit.revoke_jwt(&id)?;
+        edit.audit("jwt.revoked", None)?;
+        match edit.save().await {
+            Ok(false) => {}
+            // Deleting the user has ended it.
+            Ok(true) | Err(Error::NotFound(_)) => return Ok(()),
+            Err(error) => return Err(error),
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! What an admin or an operator does to a user.
+
+use secrecy::SecretString;
+
+use crate::{
+    App, Error, Result,
+    base::names,
+    credentials::{api_keys, refresh_tokens, sessions},
+    ledger::{audit::Actor, edit::Edit},
+    platform::passwords,
+    records::user::{Role, User},
+};
+
+#[derive(Default, serde::Deserialize, utoipa::ToSchema)]
+pub struct Changes {
+    pub role: Option<Role>,
+    pub suspended: Option<bool>,
+    #[schema(value_type = Option<String>)]
+    pub password: Option<SecretString>,
+    /// An empty text removes the address. A username that was the address follows a new one.
+    pub email: Option<String>,
+}
+
+/// Applies all of the changes or none.
+pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> Result<User> {
+    let parse = |typed: &str| (!typed.trim().is_empty()).then(|| names::email(typed)).transpose();
+    let email = changes.email.as_deref().map(parse).transpose()?;
+    let mut hash = None;
+    if let Some(password) = &changes.password {
+        passwords::check_user_password(app, password, user.names())?;
+        hash = Some(app.hasher.hash(password).await?);
+    }
+    let mut edit = Edit::by_admin(app, actor, user);
+    loop {
+        let is_suspended_admin = edit.user.suspended && edit.user.role == Role::Admin;
+        if actor.has_only_a_key && is_suspended_admin && changes.suspended == Some(false) {
+            return Err(Error::Forbidden("An API key cannot resume an admin: log in instead"));
+        }
+        if let Some(role) = changes.role.filter(|&role| role != edit.user.role) {
+            edit.user.role = role;
+            edit.audit("user.role_changed", Some(role.as_str()))?;
+        }
+        if let Some(suspended) =
+            changes.suspended.filter(|&suspended| suspended != edit.user.suspended)
+        {
+            edit.user.suspended = suspended;
+            edit.user.end_everything();
+            edit.audit(if suspended { "user.suspended" } else { "user.resumed" }, None)?;
+        }
+        if let Some(hash) = &hash {
+            edit.user.reset_password(hash.clone());
+            edit.audit("password.reset", None)?;
+        }
+        if let Some(email) = email.as_ref().filter(|&email| *email != edit.user.email) {
+            edit.user.set_email(email.clone());
+            edit.audit("user.email_changed", Some(email.as_deref().unwrap_or("removed")))?;
+        }
+        if edit.save().await? {
+            return Ok(edit.user);
+        }
+    }
+}
+
+/// For a user who lost a device: removes TOTP and passkeys, and ends the sessions that it may hold.
+pub async fn reset_second_factor(app: &App, actor: &Actor, user: User) -> Result<User> {
+    let mut edit = Edit::by_admin(app, actor, user);
+    loop {
+        edit.user.second_factor = Default::default();
+        edit.user.passkeys.clear();
+        edit.user.end_sessions(None);
+        edit.audit("second_factor.reset", None)?;
+        if edit.save().await? {
+            return Ok(edit.user);
+        }
+    }
+}
+
+/// Suspends the user, removes what they hold, and only then the user. Access ends with the first
+/// step, and if a later one fails the user is still there to be deleted again.
+pub async fn delete(app: &App, actor: &Actor, user: User) -> Result<()> {
+    let user =
+        change(app, actor, user, Changes { suspended: Some(true), ..Changes::default() }).await?;
+    refresh_tokens::purge(app, user.id).await?;
+    sessions::purge(app, user.id).await?;
+    api_keys::purge(app, user.id).await?;
+    let mut edit = Edit::by_admin(app, actor, user);
+    loop {
+        edit.audit("user.deleted", None)?;
+        if edit.delete().await? {
+            return Ok(());
+        }
+    }
+}

@@ -1,0 +1,266 @@
+//! Listing, creating, rotating and revoking keys.
+
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::{
+    App, Error, Result,
+    auth::account::By,
+    base::{
+        clock::{self, DAY},
+        crypto, names,
+    },
+    credentials::api_keys::{
+        ADMIN_SCOPE, ApiKey, KeyType, format_key, is_scope, key, live, stored,
+    },
+    ledger::{
+        edit::Edit,
+        one_time::{self, Purpose},
+        rate_limit::Rate,
+    },
+    platform::store::{Record, Write},
+    records::user::{Role, Stamp, User},
+};
+
+const MAX_SCOPES: usize = 20;
+const MAX_DAYS: u64 = 3650;
+
+impl ApiKey {
+    fn info(&self) -> ApiKeyInfo {
+        ApiKeyInfo {
+            id: self.id().to_owned(),
+            name: self.name.clone(),
+            key_type: self.key_type,
+            scopes: self.scopes.clone(),
+            rate_limit: self.rate_limit.map(|rate| rate.to_string()),
+            login_key: self.is_login_key,
+            rotated: self.is_rotated,
+            created_at: clock::rfc3339(self.created_at),
+            expires_at: clock::rfc3339(self.expires_at),
+            last_used_at: self.last_used_at.map(clock::rfc3339),
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ApiKeyInfo {
+    pub id: String,
+    pub name: String,
+    pub key_type: KeyType,
+    pub scopes: Vec<String>,
+    pub rate_limit: Option<String>,
+    /// The key that a login returns.
+    pub login_key: bool,
+    /// Replaced, and good only until `expires_at`.
+    pub rotated: bool,
+    pub created_at: String,
+    pub expires_at: String,
+    /// Exact to ten minutes.
+    pub last_used_at: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct IssuedKey {
+    /// Shown once.
+    pub api_key: String,
+    #[serde(flatten)]
+    pub info: ApiKeyInfo,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+pub struct NewKey {
+    pub name: String,
+    #[serde(default)]
+    pub key_type: KeyType,
+    #[serde(default)]
+    pub scopes: Vec<String>,
+    /// 90 by default.
+    #[schema(minimum = 1, maximum = 3650)]
+    pub expires_in_days: Option<u64>,
+    /// Such as `100/1m`. A bare number is requests a minute.
+    #[serde(default, deserialize_with = "typed_rate")]
+    #[schema(value_type = Option<String>, example = "100/1m")]
+    pub rate_limit: Option<Rate>,
+}
+
+fn typed_rate<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Rate>, D::Error> {
+    let value = serde_json::Value::deserialize(deserializer)?;
+    let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    text.parse()
+        .map(Some)
+        .map_err(|problem| serde::de::Error::custom(format!("rate_limit {problem}")))
+}
+
+/// The receipt of a request that made a key. It outlasts the key's revocation.
+#[derive(Serialize, Deserialize)]
+struct Created {}
+
+impl Purpose for Created {
+    const NAME: &str = "key-created";
+}
+
+impl NewKey {
+    /// Like [`create`], but gives `None` if a request with this id has already made a key.
+    pub async fn create_once(
+        self,
+        app: &App,
+        by: By<'_>,
+        request_id: &str,
+    ) -> Result<Option<IssuedKey>> {
+        let id = format!("{}:{request_id}", by.user().id);
+        let receipt =
+            one_time::receipt(app, &id, Created {}, app.settings.lifetimes.cookie_session)?;
+        match create_with(app, by, self, Some(receipt)).await {
+            // A repeat may meet the limit on keys before it meets its receipt.
+            Err(Error::Conflict(_)) if one_time::has_receipt::<Created>(app, &id).await? => {
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        names::label(&self.name)?;
+        if self.scopes.len() > MAX_SCOPES || !self.scopes.iter().all(|scope| is_scope(scope)) {
+            return Err(Error::invalid(
+                "scopes",
+                "A key has up to 20 scopes, each of 1 to 64 letters, digits or : . _ - /",
+            ));
+        }
+        if self.expires_in_days.is_some_and(|days| !(1..=MAX_DAYS).contains(&days)) {
+            return Err(Error::invalid("expires_in_days", "A key expires in 1 to 3650 days"));
+        }
+        Ok(())
+    }
+}
+
+/// A user's keys, newest first.
+pub async fn list(app: &App, user: &User) -> Result<Vec<ApiKeyInfo>> {
+    Ok(live(app, user).await?.iter().map(ApiKey::info).collect())
+}
+
+pub async fn create(app: &App, by: By<'_>, new: NewKey) -> Result<IssuedKey> {
+    create_with(app, by, new, None).await
+}
+
+async fn create_with(
+    app: &App,
+    by: By<'_>,
+    new: NewKey,
+    receipt: Option<Write>,
+) -> Result<IssuedKey> {
+    let mut edit = by.edit(app)?;
+    new.check()?;
+    let secret = format_key(new.key_type, by.user().id, &crypto::random_hex::<20>());
+    // Saving the user with the key serialises creations, which keeps the limit exact.
+    loop {
+        if edit.user.suspended {
+            return Err(Error::Suspended);
+        }
+        if edit.user.role != Role::Admin && new.scopes.iter().any(|scope| scope == ADMIN_SCOPE) {
+            return Err(Error::Forbidden("Only an admin's key can have the scope admin"));
+        }
+        let (held, dead): (Vec<_>, Vec<_>) = stored(app, edit.user.id)
+            .await?
+            .into_iter()
+            .partition(|key| key.counts_for(&edit.user));
+        // Revoking all keys leaves their items, which must not pile up. A transaction takes 100.
+        dead.iter().take(50).for_each(|key| edit.also(Write::delete(key.key())));
+        // A key and the one that it replaced share a counter, and count as one.
+        let held: HashSet<_> =
+            held.iter().filter(|key| !key.is_login_key).map(|key| &key.counter).collect();
+        if held.len() >= app.settings.max_api_keys {
+            return Err(Error::Conflict(format!(
+                "A user has at most {} API keys: revoke one first",
+                app.settings.max_api_keys
+            )));
+        }
+        let mut key = ApiKey {
+            key_type: new.key_type,
+            scopes: new.scopes.clone(),
+            rate_limit: new.rate_limit,
+            ..ApiKey::new(app, &edit.user, &secret, new.name.trim())
+        };
+        key.expires_at = new.expires_in_days.map_or(key.expires_at, |days| app.now() + days * DAY);
+        if let Some(receipt) = &receipt {
+            edit.require(receipt.clone(), Error::Conflict("This key was already made".to_owned()));
+        }
+        if add(&mut edit, &key, "api_key.created").await? {
+            return Ok(IssuedKey { api_key: secret, info: key.info() });
+        }
+    }
+}
+
+async fn add(edit: &mut Edit<'_>, key: &ApiKey, action: &str) -> Result<bool> {
+    edit.also(Write::put(key)?);
+    edit.audit(action, Some(key.id()))?;
+    edit.save().await
+}
+
+/// Issues a key like the old one, with its whole lifetime anew. The old one lasts for the grace
+/// period, and one that an earlier rotation left in its grace period ends.
+pub async fn rotate(app: &App, by: By<'_>, id: &str) -> Result<IssuedKey> {
+    let mut edit = by.edit(app)?;
+    loop {
+        let keys = live(app, &edit.user).await?;
+        let old = keys.iter().find(|key| key.id() == id).ok_or(Error::NotFound("API key"))?;
+        if old.is_login_key {
+            return Err(Error::Conflict(
+                "The login key is not rotated: revoke it, and the next login gives a new one"
+                    .to_owned(),
+            ));
+        }
+        if old.is_rotated {
+            return Err(Error::Conflict("This key was already rotated".to_owned()));
+        }
+        let (now, secret) =
+            (app.now(), format_key(old.key_type, old.user_id, &crypto::random_hex::<20>()));
+        let new = ApiKey {
+            hash: crypto::sha256_hex(&secret),
+            created_at: now,
+            expires_at: now + old.expires_at.saturating_sub(old.created_at),
+            last_used_at: None,
+            ..old.clone()
+        };
+        for earlier in keys.iter().filter(|key| key.is_rotated && key.counter == old.counter) {
+            edit.also(Write::delete(earlier.key()));
+        }
+        let expires_at = old.expires_at.min(now + app.settings.lifetimes.api_key_grace);
+        edit.also(Write::put(&ApiKey { is_rotated: true, expires_at, ..old.clone() })?);
+        if add(&mut edit, &new, "api_key.rotated").await? {
+            return Ok(IssuedKey { api_key: secret, info: new.info() });
+        }
+    }
+}
+
+pub async fn revoke(app: &App, by: By<'_>, id: &str) -> Result<()> {
+    let mut edit = by.edit(app)?;
+    loop {
+        let found = app.store.get::<ApiKey>(&key(edit.user.id, id)).await?;
+        let found = found
+            .filter(|key| key.id() == id && key.counts_for(&edit.user))
+            .ok_or(Error::NotFound("API key"))?;
+        if found.is_login_key {
+            edit.user.login_key_stamp = Stamp::fresh();
+        }
+        edit.also(Write::delete(found.key()));
+        edit.audit("api_key.revoked", Some(id))?;
+        if edit.save().await? {
+            return Ok(());
+        }
+    }
+}
+
+pub async fn revoke_all(app: &App, by: By<'_>) -> Result<()> {
+    let mut edit = by.edit(app)?;
+    loop {
+        edit.user.key_stamp = Stamp::fresh();
+        edit.user.login_key_stamp = Stamp::fresh();
+        edit.audit("api_keys.revoked", None)?;
+        if edit.save().await? {
+            return Ok(());
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! One password for the whole deployment, with sessions whose expiry slides.
+
+use secrecy::SecretString;
+
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    auth::{account::Account, guard::Principal, login},
+    base::crypto,
+    credentials::sessions::{self, Kind, Live},
+    ledger::{
+        audit::{self, Actor},
+        directory,
+        edit::Edit,
+    },
+    platform::{
+        passwords,
+        store::{Record, Write},
+    },
+    records::user::{APP_ID, User},
+};
+
+/// Proves that whoever sets the first password can read the deployment's root secret.
+pub fn setup_token(app: &App) -> String {
+    app.secret.keyed_hash("setup token", "")[..40].to_owned()
+}
+
+pub async fn is_set_up(app: &App) -> Result<bool> {
+    Ok(directory::get(app, APP_ID).await?.is_some())
+}
+
+pub async fn set_up(
+    app: &App,
+    caller: &Caller,
+    password: &SecretString,
+    token: Option<&str>,
+) -> Result<()> {
+    const ALREADY_DONE: Error = Error::Forbidden("Setup is already complete");
+    caller.admit(app).await?;
+    if is_set_up(app).await? {
+        return Err(ALREADY_DONE);
+    }
+    if !app.settings.open_setup
+        && !token.is_some_and(|token| crypto::same(token.trim(), setup_token(app)))
+    {
+        return Err(Error::Forbidden(
+            "Setup needs the X-Setup-Token that `latchkey setup-token` prints",
+        ));
+    }
+    passwords::check_app_password(password, "Password")?;
+    let holder = User::new(app, APP_ID, "app".to_owned(), app.hasher.hash(password).await?);
+    let event = audit::entry(app, &caller.anonymous(), "app_password.set_up", Some(&holder), None)?;
+    app.store.transact_or(vec![Write::create(&holder)?, event], ALREADY_DONE).await
+}
+
+/// For a forgotten password. Every session ends.
+pub async fn reset(app: &App, actor: &Actor, password: &SecretString) -> Result<()> {
+    passwords::check_app_password(password, "Password")?;
+    let holder =
+        directory::get(app, APP_ID).await?.ok_or(Error::NotFound("application password"))?;
+    let hash = app.hasher.hash(password).await?;
+    let mut edit = Edit::by_admin(app, actor, holder);
+    loop {
+        edit.user.reset_password(hash.clone());
+        edit.audit("password.reset", None)?;
+        if edit.save().await? {
+            return Ok(());
+        }
+    }
+}
+
+pub async fn log_in(
+    app: &App,
+    caller: &Caller,
+    password: &SecretString,
+    recaptcha_token: Option<&str>,
+) -> Result<()> {
+    let pending = login::verify_app(app, caller, password, recaptcha_token).await?;
+    let cookie = sessions::start(app, caller, pending, Kind::AppPassword).await?;
+    caller.set_cookie(&app.settings.cookies.app_session, &cookie.value, cookie.max_age);
+    Ok(())
+}
+
+pub async fn log_out(app: &App, caller: &Caller) -> Result<()> {
+    let name = &app.settings.cookies.app_session;
+    for cookie in caller.cookies(name) {
+        sessions::log_out(app, caller, cookie, Kind::AppPassword).await?;
+    }
+    caller.clear_cookie(name);
+    Ok(())
+}
+
+/// The caller's session, extended. The cookie is sent again each time, because the authorizer may
+/// have extended the session where no cookie could be set.
+pub(crate) async fn touch(app: &App, caller: &Caller) -> Result<Option<Live>> {
+    let name = &app.settings.cookies.app_session;
+    for cookie in caller.cookies(name) {
+        let Some(mut live) = sessions::check_cookie(app, cookie, Kind::AppPassword).await? else {
+            continue;
+        };
+        let (now, duration) = (app.now(), app.settings.lifetimes.app_session);
+        // Sliding in steps saves a write on most requests.
+        if (now + duration).saturating_sub(live.session.expires_at) >= (duration / 10).max(1) {
+            let slide = Write::set(live.session.key(), "expires_at = :until")
+                .when("expires_at > :now")
+                .number(":until", now + duration)
+                .number(":now", now);
+            if !app.store.write(slide).await?.applied() {
+                continue;
+            }
+            live.session.expires_at = now + duration;
+        }
+        caller.set_cookie(name, cookie, live.session.expires_at.saturating_sub(now));
+        return Ok(Some(live));
+    }
+    Ok(None)
+}
+
+/// Counts as activity, and returns the seconds that the caller's session has left.
+pub async fn keep_alive(app: &App, caller: &Caller) -> Result<Option<u64>> {
+    Ok(touch(app, caller).await?.map(|live| live.session.expires_at.saturating_sub(app.now())))
+}
+
+pub async fn change(
+    app: &App,
+    caller: &Caller,
+    current: &SecretString,
+    new: &SecretString,
+) -> Result<()> {
+    let live = touch(app, caller).await?.ok_or(Error::Unauthenticated)?;
+    let account = Account::including_app(app, Principal::of_cookie(live)).await?;
+    account.change_password(app, caller, current, new).await
+}

@@ -1,0 +1,344 @@
+//! Passkeys. Each ceremony's state is a one-time token, so an answer cannot be replayed.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use utoipa::ToSchema;
+use webauthn_rs::prelude::{
+    DiscoverableAuthentication, Passkey, PasskeyRegistration, PublicKeyCredential,
+    RegisterPublicKeyCredential, Url, Webauthn, WebauthnBuilder,
+};
+
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    auth::{
+        account::Account,
+        login::{self, Credentials, Pending, Proof},
+    },
+    base::{
+        clock::{self, MINUTE},
+        crypto, names,
+    },
+    ledger::{
+        audit, directory,
+        edit::Edit,
+        one_time::{self, Holder, Purpose},
+    },
+    records::user::User,
+};
+
+const CEREMONY_LIFETIME: u64 = 5 * MINUTE;
+const MAX_PASSKEYS: usize = 10;
+const MAX_STORED_BYTES: usize = 4096;
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct StoredPasskey {
+    id: String,
+    name: String,
+    /// The library's own JSON for it.
+    credential: String,
+    counter: u32,
+    created_at: u64,
+    last_used_at: Option<u64>,
+}
+
+impl StoredPasskey {
+    fn passkey(&self) -> Result<Passkey> {
+        serde_json::from_str(&self.credential)
+            .map_err(|_| Error::unavailable("a stored passkey is malformed"))
+    }
+
+    /// Stores this state of a passkey, unless it was removed meanwhile or a clone of it got ahead.
+    pub(crate) fn record_use(&self, user: &mut User) -> Result<()> {
+        let stored = user.passkeys.iter_mut().find(|stored| stored.id == self.id);
+        let stored = stored
+            .filter(|stored| stored.counter == 0 || stored.counter < self.counter)
+            .ok_or(Error::WrongPasskey)?;
+        *stored = Self { name: stored.name.clone(), ..self.clone() };
+        Ok(())
+    }
+
+    fn info(&self) -> PasskeyInfo {
+        PasskeyInfo {
+            id: self.id.clone(),
+            name: self.name.clone(),
+            created_at: clock::rfc3339(self.created_at),
+            last_used_at: self.last_used_at.map(clock::rfc3339),
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct PasskeyInfo {
+    pub id: String,
+    pub name: String,
+    pub created_at: String,
+    pub last_used_at: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Ceremony {
+    success: bool,
+    /// Send it back with the browser's answer, within five minutes.
+    ceremony: String,
+    /// For `PublicKeyCredential.parseCreationOptionsFromJSON` or `parseRequestOptionsFromJSON`.
+    #[schema(value_type = Object)]
+    options: Value,
+}
+
+#[derive(Deserialize, ToSchema)]
+pub struct Answer {
+    ceremony: String,
+    /// The credential's `toJSON()`.
+    #[schema(value_type = Object)]
+    credential: Value,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Registration {
+    holder: Holder,
+    session_id: Option<String>,
+    name: String,
+    state: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Authentication {
+    state: String,
+}
+
+impl Purpose for Registration {
+    const NAME: &str = "passkey-registration";
+}
+
+impl Purpose for Authentication {
+    const NAME: &str = "passkey-login";
+}
+
+fn relying_party(app: &App, caller: &Caller) -> Result<Webauthn> {
+    let build = || {
+        let origin = Url::parse(&caller.public_url).ok()?;
+        let allowed =
+            app.settings.allowed_origins.iter().filter_map(|origin| Url::parse(origin).ok());
+        let builder = WebauthnBuilder::new(origin.domain()?, &origin)
+            .ok()?
+            .rp_name(&app.settings.branding.name);
+        allowed.fold(builder, |builder, origin| builder.append_allowed_origin(&origin)).build().ok()
+    };
+    build().ok_or(Error::Forbidden("Passkeys need a public URL with a host name"))
+}
+
+fn to_json(value: &impl Serialize) -> Result<String> {
+    serde_json::to_string(value).map_err(Error::unavailable)
+}
+
+fn id_of(credential_id: &[u8]) -> String {
+    data_encoding::HEXLOWER.encode(&crypto::sha256(credential_id)[..16])
+}
+
+fn check_room(user: &User) -> Result<()> {
+    if user.passkeys.len() >= MAX_PASSKEYS {
+        return Err(Error::Conflict(format!(
+            "A user has at most {MAX_PASSKEYS} passkeys: remove one first"
+        )));
+    }
+    Ok(())
+}
+
+pub(crate) fn check_imported(passkeys: &[StoredPasskey]) -> Result<()> {
+    let is_sound = |stored: &StoredPasskey| {
+        stored.credential.len() <= MAX_STORED_BYTES
+            && names::label(&stored.name).is_ok()
+            && stored.passkey().is_ok_and(|passkey| id_of(passkey.cred_id()) == stored.id)
+    };
+    if passkeys.len() <= MAX_PASSKEYS && passkeys.iter().all(is_sound) {
+        Ok(())
+    } else {
+        Err(Error::invalid("passkeys", "A passkey is malformed"))
+    }
+}
+
+pub fn list(user: &User) -> Vec<PasskeyInfo> {
+    user.passkeys.iter().map(StoredPasskey::info).collect()
+}
+
+/// A passkey outlasts any session, so adding one takes the password and second factor again.
+pub async fn start_registration(
+    app: &App,
+    caller: &Caller,
+    account: &Account,
+    name: &str,
+    proof: &Proof,
+) -> Result<Ceremony> {
+    account.require_session()?;
+    let (name, user) = (names::label(name)?, &account.user);
+    check_room(user)?;
+    let known = user
+        .passkeys
+        .iter()
+        .map(|stored| Ok(stored.passkey()?.cred_id().clone()))
+        .collect::<Result<_>>()?;
+    let started = relying_party(app, caller)?.start_passkey_registration(
+        user.id,
+        &user.username,
+        &user.username,
+        Some(known),
+    );
+    let (challenge, state) = started.map_err(Error::unavailable)?;
+    let mut options = json!(challenge.public_key);
+    // Only a key that the authenticator keeps can sign in without a username.
+    options["authenticatorSelection"] = json!({ "residentKey": "required", "requireResidentKey": true, "userVerification": "required" });
+
+    let pending = login::confirm_identity(app, caller, account, proof).await?;
+    let registration = Registration {
+        holder: Holder::of(pending.user()),
+        session_id: account.session_id().map(str::to_owned),
+        name,
+        state: to_json(&state)?,
+    };
+    let (ceremony, write) = one_time::prepare(app, registration, CEREMONY_LIFETIME)?;
+    let store = |edit: &mut Edit| {
+        edit.also(write.clone());
+        Ok(())
+    };
+    pending.commit(store).await?;
+    Ok(Ceremony { success: true, ceremony, options })
+}
+
+pub async fn finish_registration(
+    app: &App,
+    caller: &Caller,
+    account: &Account,
+    answer: Answer,
+) -> Result<PasskeyInfo> {
+    let mut edit = account.edit(app, caller, account.user.clone())?;
+    let (registration, spend) = one_time::read::<Registration>(app, &answer.ceremony).await?;
+    let refused = || Error::invalid("credential", "The passkey does not answer this ceremony");
+    let credential: RegisterPublicKeyCredential =
+        serde_json::from_value(answer.credential).map_err(|_| refused())?;
+    let state: PasskeyRegistration =
+        serde_json::from_str(&registration.state).map_err(|_| Error::DeadToken)?;
+    let passkey = relying_party(app, caller)?
+        .finish_passkey_registration(&credential, &state)
+        .map_err(|_| refused())?;
+    let stored = StoredPasskey {
+        id: id_of(passkey.cred_id()),
+        name: registration.name,
+        credential: to_json(&passkey)?,
+        counter: 0,
+        created_at: app.now(),
+        last_used_at: None,
+    };
+    if stored.credential.len() > MAX_STORED_BYTES {
+        return Err(Error::invalid("credential", "The passkey is too large to store"));
+    }
+    loop {
+        if !registration.holder.is(&edit.user)
+            || registration.session_id.as_deref() != account.session_id()
+        {
+            return Err(Error::DeadToken);
+        }
+        edit.user.passkeys.retain(|other| other.id != stored.id);
+        check_room(&edit.user)?;
+        edit.user.passkeys.push(stored.clone());
+        edit.require(spend.clone(), Error::DeadToken);
+        edit.audit("passkey.added", Some(&stored.id))?;
+        if edit.save().await? {
+            return Ok(stored.info());
+        }
+    }
+}
+
+pub async fn rename(
+    app: &App,
+    caller: &Caller,
+    account: &Account,
+    id: &str,
+    name: &str,
+) -> Result<PasskeyInfo> {
+    let mut edit = account.edit(app, caller, account.user.clone())?;
+    loop {
+        let stored = edit
+            .user
+            .passkeys
+            .iter_mut()
+            .find(|stored| stored.id == id)
+            .ok_or(Error::NotFound("passkey"))?;
+        stored.name = names::label(name)?;
+        let info = stored.info();
+        if edit.save().await? {
+            return Ok(info);
+        }
+    }
+}
+
+pub async fn remove(app: &App, caller: &Caller, account: &Account, id: &str) -> Result<()> {
+    let mut edit = account.edit(app, caller, account.user.clone())?;
+    loop {
+        let index = edit
+            .user
+            .passkeys
+            .iter()
+            .position(|stored| stored.id == id)
+            .ok_or(Error::NotFound("passkey"))?;
+        edit.user.passkeys.remove(index);
+        edit.audit("passkey.removed", Some(id))?;
+        if edit.save().await? {
+            return Ok(());
+        }
+    }
+}
+
+pub async fn start_login(app: &App, caller: &Caller) -> Result<Ceremony> {
+    caller.admit(app).await?;
+    let (challenge, state) = relying_party(app, caller)?
+        .start_discoverable_authentication()
+        .map_err(Error::unavailable)?;
+    let ceremony =
+        one_time::issue(app, Authentication { state: to_json(&state)? }, CEREMONY_LIFETIME).await?;
+    Ok(Ceremony { success: true, ceremony, options: json!(challenge.public_key) })
+}
+
+pub async fn finish_login(app: &App, caller: &Caller, answer: Answer) -> Result<Credentials> {
+    caller.admit(app).await?;
+    let (Authentication { state }, spend) = one_time::read(app, &answer.ceremony).await?;
+    let state: DiscoverableAuthentication =
+        serde_json::from_str(&state).map_err(|_| Error::DeadToken)?;
+    let credential: PublicKeyCredential =
+        serde_json::from_value(answer.credential).map_err(|_| Error::WrongPasskey)?;
+    let webauthn = relying_party(app, caller)?;
+    let (user_id, credential_id) = webauthn
+        .identify_discoverable_authentication(&credential)
+        .map_err(|_| Error::WrongPasskey)?;
+    let (id, user) =
+        (id_of(credential_id), directory::get(app, user_id).await?.ok_or(Error::WrongPasskey)?);
+    let stored = user.passkeys.iter().find(|stored| stored.id == id).ok_or(Error::WrongPasskey)?;
+
+    let mut passkey = stored.passkey()?;
+    let verdict = webauthn.finish_discoverable_authentication_v2(&credential, state, &passkey);
+    let refusal = match verdict {
+        Ok(result) if !user.suspended => {
+            passkey.update_credential(&result);
+            let used = StoredPasskey {
+                credential: to_json(&passkey)?,
+                counter: result.counter(),
+                last_used_at: Some(app.now()),
+                ..stored.clone()
+            };
+            return login::issue(
+                app,
+                caller,
+                Pending::new(app, caller, user).by_passkey(used).spending(spend),
+                false,
+            )
+            .await;
+        }
+        Ok(_) => Error::Suspended,
+        Err(_) => Error::WrongPasskey,
+    };
+    let reason = if refusal == Error::Suspended { "suspended" } else { "wrong passkey" };
+    app.store
+        .write(audit::entry(app, &caller.anonymous(), "login.failed", Some(&user), Some(reason))?)
+        .await?;
+    Err(refusal)
+}

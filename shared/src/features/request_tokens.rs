@@ -1,0 +1,186 @@
+//! Request tokens: made for anyone, validated by a user, exchanged once for a session.
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    auth::{
+        account::Account,
+        login::{self, Login},
+    },
+    base::crypto,
+    credentials::sessions::{self, Cookie, Kind, Session},
+    ledger::{audit, directory},
+    platform::store::{Key, Record, Table, Write},
+    records::user::{Stamp, User},
+};
+
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    hash: String,
+    expires_at: u64,
+    user_id: Option<Uuid>,
+    stamp: Option<Stamp>,
+}
+
+impl Record for Stored {
+    fn key(&self) -> Key {
+        key(&self.hash)
+    }
+}
+
+fn key(hash: &str) -> Key {
+    Key::single(Table::RequestTokens, format!("request#{hash}"))
+}
+
+pub struct RequestToken {
+    pub value: String,
+    pub expires_at: u64,
+}
+
+pub async fn create(app: &App) -> Result<RequestToken> {
+    let token = RequestToken {
+        value: crypto::random_hex::<20>(),
+        expires_at: app.now() + app.settings.lifetimes.request_token,
+    };
+    let stored = Stored {
+        hash: crypto::sha256_hex(&token.value),
+        expires_at: token.expires_at,
+        user_id: None,
+        stamp: None,
+    };
+    app.store.put(&stored).await?;
+    Ok(token)
+}
+
+async fn load(app: &App, token: &str) -> Result<Stored> {
+    app.store.get(&key(&crypto::sha256_hex(token))).await?.ok_or(Error::DeadToken)
+}
+
+/// The token, if it can still lead to a session.
+pub async fn find(app: &App, token: &str) -> Result<Option<RequestToken>> {
+    let usable = async {
+        let stored = load(app, token).await?;
+        if stored.user_id.is_some() {
+            validator(app, &stored).await?;
+        }
+        Ok(RequestToken { value: token.to_owned(), expires_at: stored.expires_at })
+    };
+    match usable.await {
+        Err(Error::DeadToken | Error::Suspended) => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+/// `client_check` must hold too, and runs beside the look-ups.
+pub async fn validate(
+    app: &App,
+    caller: &Caller,
+    token: &str,
+    login: &Login,
+    client_check: impl Future<Output = Result<()>>,
+) -> Result<RequestToken> {
+    let ready = async {
+        let (client, stored) = tokio::join!(client_check, load(app, token));
+        client.and(stored)
+    };
+    let (pending, stored) = login::verify(app, caller, login, ready).await?;
+    let binding = binding(app, &stored, pending.user());
+    pending.spending(binding).log_in(Vec::new()).await?;
+    Ok(RequestToken { value: token.to_owned(), expires_at: stored.expires_at })
+}
+
+/// Validates a token for a user who is logged in.
+pub async fn approve(app: &App, caller: &Caller, account: &Account, token: &str) -> Result<()> {
+    account.require_session()?;
+    let binding = binding(app, &load(app, token).await?, &account.user);
+    let event = audit::entry(
+        app,
+        &account.actor(caller),
+        "request_token.approved",
+        Some(&account.user),
+        None,
+    )?;
+    app.store.transact_or(vec![binding, event], Error::DeadToken).await
+}
+
+/// Refuses a token that is dead or already validated.
+pub async fn require_undecided(app: &App, token: &str) -> Result<()> {
+    load(app, token).await?.user_id.map_or(Ok(()), |_| Err(Error::DeadToken))
+}
+
+/// A token stays with the first user who validates it.
+fn binding(app: &App, stored: &Stored, user: &User) -> Write {
+    Write::set(stored.key(), "user_id = :user, stamp = :stamp")
+        .when("expires_at > :now AND (attribute_not_exists(user_id) OR user_id = :user)")
+        .text(":user", user.id)
+        .text(":stamp", &user.standing.stamp.0)
+        .number(":now", app.now())
+}
+
+/// The user who validated the token, if nothing has revoked that since.
+async fn validator(app: &App, stored: &Stored) -> Result<User> {
+    let user = directory::get(app, stored.user_id.ok_or(Error::UnvalidatedToken)?).await?;
+    match user {
+        Some(user) if user.suspended => Err(Error::Suspended),
+        Some(user) if stored.stamp.as_ref() == Some(&user.standing.stamp) => Ok(user),
+        _ => Err(Error::DeadToken),
+    }
+}
+
+pub async fn exchange(app: &App, caller: &Caller, token: &str) -> Result<Cookie> {
+    caller.require_trusted_origin()?;
+    let look_up = async {
+        let stored = load(app, token).await?;
+        Ok((validator(app, &stored).await?, stored))
+    };
+    let (admitted, found) = tokio::join!(caller.admit(app), look_up);
+    let (user, stored) = admitted.and(found)?;
+    let (session, cookie) = Session::with_cookie(app, caller, &user, Kind::RequestToken);
+    let consume = Write::delete(stored.key()).when("expires_at > :now").number(":now", app.now());
+    let write = app.store.transact_or(vec![consume, Write::put(&session)?], Error::DeadToken);
+    sessions::store_within_limit(app, &session, write).await?;
+    Ok(cookie)
+}
+
+pub async fn discard(app: &App, token: &str) -> Result<()> {
+    app.store.delete_each(vec![key(&crypto::sha256_hex(token))]).await
+}
+
+/// The user of a session made by [`exchange`].
+pub async fn session_user(app: &App, session_id: &str) -> Result<Option<User>> {
+    Ok(sessions::check_cookie(app, session_id, Kind::RequestToken).await?.map(|live| live.user))
+}
+
+/// When tokens that TMDB itself issued expire, which their cookie does not say. They are kept apart
+/// from Latchkey's own tokens, and grant nothing.
+pub mod relayed {
+    use super::*;
+
+    fn hash(token: &str) -> String {
+        format!("relayed#{}", crypto::sha256_hex(token))
+    }
+
+    pub async fn remember(app: &App, token: &RequestToken) -> Result<()> {
+        app.store
+            .put(&Stored {
+                hash: hash(&token.value),
+                expires_at: token.expires_at,
+                user_id: None,
+                stamp: None,
+            })
+            .await
+    }
+
+    pub async fn find(app: &App, token: &str) -> Result<Option<RequestToken>> {
+        let stored = app.store.get::<Stored>(&key(&hash(token))).await?;
+        Ok(stored
+            .map(|stored| RequestToken { value: token.to_owned(), expires_at: stored.expires_at }))
+    }
+
+    pub async fn forget(app: &App, token: &str) -> Result<()> {
+        app.store.delete_each(vec![key(&hash(token))]).await
+    }
+}

@@ -1,0 +1,300 @@
+use data_encoding::BASE32_NOPAD;
+use uuid::Uuid;
+
+use super::{PortableKey, PortableUser};
+use crate::{
+    App, Error, Result,
+    base::{clock, crypto, names},
+    credentials::{api_keys::ApiKey, second_factor},
+    features::{api_keys::NewKey, passkeys},
+    ledger::{
+        audit::{self, Actor},
+        directory,
+    },
+    platform::{
+        passwords::StoredHash,
+        store::{Key, Record, Write},
+    },
+    records::user::{self, Role, Stamp, User},
+};
+
+/// So many users fit one transaction, at up to four items each.
+pub const BATCH: usize = 25;
+
+/// A row that is a valid user.
+pub struct Candidate {
+    user: User,
+    keys: Vec<ApiKey>,
+    has_own_id: bool,
+    /// The second factor came as a readable secret, and its recovery codes are of another root secret.
+    pub loses_recovery_codes: bool,
+}
+
+pub enum Outcome {
+    Created,
+    /// This very row was imported before.
+    Unchanged,
+    Refused(String),
+}
+
+fn invalid(message: impl Into<String>) -> Error {
+    Error::invalid("row", message)
+}
+
+impl Candidate {
+    pub fn new(app: &App, row: PortableUser) -> Result<Self> {
+        let email = row.email.as_deref().map(names::email).transpose()?;
+        let username = row
+            .username
+            .as_ref()
+            .or(email.as_ref())
+            .ok_or_else(|| invalid("There is neither a username nor an email"))?;
+        let username = names::username(username)?;
+        let hash = row.password_hash.clone().ok_or_else(|| invalid("There is no password_hash"))?;
+        hash.parse::<StoredHash>()
+            .map_err(|problem| invalid(format!("The password hash {problem}")))?;
+
+        // Another system's id is kept if it is a UUID, and means nothing here if it is not.
+        let own_id = row.id.as_deref().and_then(|id| Uuid::try_parse(id).ok());
+        if own_id == Some(user::APP_ID) {
+            return Err(invalid("This id is reserved"));
+        }
+        let mut user = User::new(
+            app,
+            own_id.unwrap_or_else(|| crypto::uuid_from(crypto::random())),
+            username,
+            hash,
+        );
+        user.email = email.or_else(|| names::email(&user.username).ok());
+        user.email_verified = row.email_verified && user.email.is_some();
+        user.role = row.role.as_deref().map_or(Ok(Role::User), str::parse)?;
+        user.suspended = match row.status.as_deref().map(str::to_lowercase).as_deref() {
+            None | Some("active") => false,
+            Some("suspended") => true,
+            Some(_) => return Err(invalid("The status must be active or suspended")),
+        };
+        user.created_at =
+            row.created_at.as_deref().and_then(clock::parse_loosely).unwrap_or(user.created_at);
+        let loses_recovery_codes = restore_second_factor(app, &mut user, &row)?;
+        user.imported_as = Some(digest(&user));
+
+        if own_id.is_none() && !(row.api_keys.is_empty() && row.passkeys.is_empty()) {
+            return Err(invalid(
+                "API keys and passkeys carry their owner's id, and this row has none",
+            ));
+        }
+        passkeys::check_imported(&row.passkeys)?;
+        user.passkeys = row.passkeys;
+        let keys = row
+            .api_keys
+            .into_iter()
+            .map(|key| restore_key(&mut user, key))
+            .collect::<Result<_>>()?;
+        Ok(Self { user, keys, has_own_id: own_id.is_some(), loses_recovery_codes })
+    }
+
+    /// What no two users may share: the id, and the hashes of the names.
+    pub fn identities(&self) -> Vec<u64> {
+        let names = self.user.names().map(|name| names::hash(&names::canonical(name)));
+        let names = names.filter_map(|hash| u64::from_str_radix(&hash[..16], 16).ok());
+        let ids = self.has_own_id.then_some(self.user.id).into_iter();
+        let ids = ids.chain(names::as_id(&self.user.username)).map(user::number);
+        let mut identities: Vec<_> = names.chain(ids).collect();
+        identities.dedup();
+        identities
+    }
+
+    /// Whoever has a name of this user's in another spelling, or as their id.
+    async fn namesake(&self, app: &App) -> Result<Option<User>> {
+        let is_ambiguous =
+            |name: &&String| names::spellings(name).len() > 1 || names::as_id(name).is_some();
+        for name in self.user.names().filter(is_ambiguous) {
+            if let Some(user) = directory::find_by_id_or_name(app, name).await? {
+                return Ok(Some(user));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The claim that a user would hold whose name is this user's id.
+    fn id_as_name(&self) -> Option<Key> {
+        let is_own_name = names::as_id(&self.user.username) == Some(self.user.id);
+        let key = names::claim_key(&names::hash(&self.user.id.to_string()));
+        (self.has_own_id && !is_own_name).then_some(key)
+    }
+
+    pub fn is_demo_account(&self) -> bool {
+        [user::DEMO_ID, user::DEMO_ADMIN_ID].contains(&self.user.id)
+    }
+
+    fn keys(&self) -> impl Iterator<Item = Key> {
+        self.claim_keys().chain([self.user.key()])
+    }
+
+    fn claim_keys(&self) -> impl Iterator<Item = Key> {
+        names::claims(&self.user).into_iter().map(|claim| claim.key()).chain(self.id_as_name())
+    }
+
+    fn beside(&self, existing: &User) -> Outcome {
+        let is_same =
+            [&existing.imported_as, &Some(digest(existing))].contains(&&self.user.imported_as);
+        if is_same && (!self.has_own_id || existing.id == self.user.id) {
+            return Outcome::Unchanged;
+        }
+        Outcome::Refused(format!(
+            "Its username, email or id belongs to the user {}, who differs and was left alone",
+            existing.username
+        ))
+    }
+}
+
+fn digest(user: &User) -> String {
+    let email = names::fold(user.email.as_deref().unwrap_or_default());
+    let facts = (
+        names::fold(&user.username),
+        email,
+        &user.password_hash,
+        user.role,
+        user.suspended,
+        user.has_second_factor(),
+    );
+    crypto::sha256_hex(&serde_json::json!(facts).to_string())[..24].to_owned()
+}
+
+/// A factor is never dropped silently: that would let the password alone in.
+fn restore_second_factor(app: &App, user: &mut User, row: &PortableUser) -> Result<bool> {
+    let factor = &mut user.second_factor;
+    let sealed = row.second_factor.as_ref();
+    if let Some(sealed) = sealed
+        .filter(|sealed| second_factor::open_secret(app, user.id, &sealed.sealed_secret).is_ok())
+    {
+        factor.sealed_secret = Some(sealed.sealed_secret.clone());
+        factor.recovery_hashes = sealed
+            .recovery_hashes
+            .iter()
+            .filter(|hash| hash.len() == 64)
+            .take(10)
+            .cloned()
+            .collect();
+        factor.used_steps =
+            sealed.used_steps.iter().map(|&step| step.min(u32::MAX.into())).take(10).collect();
+        return Ok(false);
+    }
+    if let Some(text) = &row.totp_secret {
+        let secret =
+            BASE32_NOPAD.decode(text.to_uppercase().replace([' ', '='], "").as_bytes()).ok();
+        let secret = secret
+            .filter(|secret| (10..=64).contains(&secret.len()))
+            .ok_or_else(|| invalid("The totp_secret must be 10 to 64 bytes in base 32"))?;
+        factor.sealed_secret = Some(second_factor::seal_secret(app, user.id, &secret)?);
+    } else if sealed.is_some() {
+        return Err(invalid(
+            "The second factor is sealed under another root secret: export again with --totp-secrets",
+        ));
+    }
+    Ok(sealed.is_some())
+}
+
+fn restore_key(user: &mut User, key: PortableKey) -> Result<ApiKey> {
+    let is_hex = |text: &str, length| {
+        text.len() == length && text.bytes().all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f'))
+    };
+    let rate_limit = key
+        .rate_limit
+        .map(|rate| rate.parse())
+        .transpose()
+        .map_err(|problem| invalid(format!("A key's rate_limit {problem}")))?;
+    NewKey { name: key.name.clone(), scopes: key.scopes.clone(), ..NewKey::default() }.check()?;
+    let latest = key.expires_at.max(key.created_at).max(key.last_used_at.unwrap_or(0));
+    if !is_hex(&key.sha256, 64)
+        || latest > u32::MAX.into()
+        || key.login_stamp.as_ref().is_some_and(|stamp| !is_hex(stamp, 16))
+    {
+        return Err(invalid("An API key is malformed"));
+    }
+    if let Some(stamp) = &key.login_stamp {
+        user.login_key_stamp = Stamp(stamp.clone());
+    }
+    Ok(ApiKey {
+        counter: key.sha256[..32].to_owned(),
+        hash: key.sha256,
+        user_id: user.id,
+        is_login_key: key.login_stamp.is_some(),
+        stamp: key.login_stamp.map_or_else(|| user.key_stamp.clone(), Stamp),
+        name: key.name,
+        key_type: key.key_type,
+        scopes: key.scopes,
+        rate_limit,
+        is_rotated: key.rotated,
+        created_at: key.created_at,
+        expires_at: key.expires_at,
+        last_used_at: key.last_used_at,
+    })
+}
+
+/// Imports up to [`BATCH`] candidates that share no identity. No existing user is ever changed.
+pub async fn import(app: &App, batch: &[Candidate], dry_run: bool) -> Result<Vec<Outcome>> {
+    if batch.is_empty() {
+        return Ok(Vec::new());
+    }
+    let keys: Vec<_> = batch.iter().flat_map(Candidate::keys).collect();
+    let mut found = app.store.get_many(&keys.iter().collect::<Vec<_>>()).await?;
+    let mut outcomes = Vec::new();
+    for candidate in batch {
+        let mut existing = found.take::<User>(&candidate.user.key())?;
+        for key in candidate.claim_keys() {
+            if let Some(claim) = found.take::<names::Claim>(&key)?.filter(|_| existing.is_none()) {
+                existing = directory::get(app, claim.user_id).await?;
+            }
+        }
+        if existing.is_none() {
+            existing = candidate.namesake(app).await?;
+        }
+        outcomes.push(existing.map_or(Outcome::Created, |existing| candidate.beside(&existing)));
+    }
+    if !dry_run {
+        create(
+            app,
+            batch
+                .iter()
+                .zip(&mut outcomes)
+                .filter(|(_, outcome)| matches!(outcome, Outcome::Created))
+                .collect(),
+        )
+        .await?;
+    }
+    Ok(outcomes)
+}
+
+async fn create(app: &App, new: Vec<(&Candidate, &mut Outcome)>) -> Result<()> {
+    let mut writes = Vec::new();
+    for (candidate, _) in &new {
+        // Keys go first. They count only once their user exists, so an interrupted run loses none.
+        app.store.write_each(candidate.keys.iter().map(Write::put).collect::<Result<_>>()?).await?;
+        writes.extend(directory::creation(&candidate.user)?);
+    }
+    if writes.is_empty() || app.store.transact(writes).await?.is_none() {
+        return Ok(());
+    }
+    // Someone took one of the names just now.
+    for (candidate, outcome) in new {
+        match directory::insert(app, &candidate.user, Vec::new()).await {
+            Err(Error::Conflict(problem)) => *outcome = Outcome::Refused(problem),
+            other => other?,
+        }
+    }
+    Ok(())
+}
+
+pub async fn record_import(app: &App, actor: &Actor, created: u64) -> Result<()> {
+    app.store
+        .write(audit::entry(
+            app,
+            actor,
+            "users.imported",
+            None,
+            Some(&format!("{created} created")),
+        )?)
+        .await
+        .map(drop)
+}

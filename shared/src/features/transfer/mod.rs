@@ -1,0 +1,116 @@
+//! Moving users in and out.
+
+mod import;
+
+use data_encoding::BASE32_NOPAD;
+use serde::{Deserialize, Serialize};
+
+pub use import::{BATCH, Candidate, Outcome, import, record_import};
+
+use super::passkeys::StoredPasskey;
+use crate::{
+    App, Result,
+    base::clock,
+    credentials::{
+        api_keys::{self, ApiKey, KeyType},
+        second_factor,
+    },
+    ledger::audit::{self, Actor},
+    records::user::User,
+};
+
+/// A user as a file holds them. Only a name and `password_hash` are required.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PortableUser {
+    pub id: Option<String>,
+    pub username: Option<String>,
+    pub email: Option<String>,
+    pub email_verified: bool,
+    pub password_hash: Option<String>,
+    pub role: Option<String>,
+    pub status: Option<String>,
+    pub created_at: Option<String>,
+    /// In base 32 and readable. Exported only on request.
+    pub totp_secret: Option<String>,
+    pub second_factor: Option<SealedFactor>,
+    pub api_keys: Vec<PortableKey>,
+    pub passkeys: Vec<StoredPasskey>,
+}
+
+/// A second factor that is of use only under the root secret that sealed it.
+#[derive(Serialize, Deserialize)]
+pub struct SealedFactor {
+    sealed_secret: String,
+    recovery_hashes: Vec<String>,
+    used_steps: Vec<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct PortableKey {
+    sha256: String,
+    name: String,
+    key_type: KeyType,
+    scopes: Vec<String>,
+    rate_limit: Option<String>,
+    /// Only on the login key, which is derived from it and the root secret.
+    login_stamp: Option<String>,
+    rotated: bool,
+    created_at: u64,
+    expires_at: u64,
+    last_used_at: Option<u64>,
+}
+
+impl From<ApiKey> for PortableKey {
+    fn from(key: ApiKey) -> Self {
+        Self {
+            sha256: key.hash,
+            name: key.name,
+            key_type: key.key_type,
+            scopes: key.scopes,
+            rate_limit: key.rate_limit.map(|rate| rate.to_string()),
+            login_stamp: key.is_login_key.then_some(key.stamp.0),
+            rotated: key.is_rotated,
+            created_at: key.created_at,
+            expires_at: key.expires_at,
+            last_used_at: key.last_used_at,
+        }
+    }
+}
+
+pub async fn export(app: &App, user: User, with_totp_secret: bool) -> Result<PortableUser> {
+    let api_keys = api_keys::live(app, &user).await?.into_iter().map(PortableKey::from).collect();
+    let factor = user.second_factor;
+    let opened = factor.sealed_secret.as_ref().filter(|_| with_totp_secret);
+    let opened =
+        opened.map(|sealed| second_factor::open_secret(app, user.id, sealed)).transpose()?;
+    Ok(PortableUser {
+        id: Some(user.id.to_string()),
+        username: Some(user.username),
+        email: user.email,
+        email_verified: user.email_verified,
+        password_hash: Some(user.password_hash),
+        role: Some(user.role.to_string()),
+        status: Some(if user.suspended { "suspended" } else { "active" }.to_owned()),
+        created_at: Some(clock::rfc3339(user.created_at)),
+        totp_secret: opened.map(|secret| BASE32_NOPAD.encode(&secret)),
+        second_factor: factor.sealed_secret.map(|sealed_secret| SealedFactor {
+            sealed_secret,
+            recovery_hashes: factor.recovery_hashes,
+            used_steps: factor.used_steps,
+        }),
+        api_keys,
+        passkeys: user.passkeys,
+    })
+}
+
+pub async fn record_export(app: &App, actor: &Actor, with_totp_secrets: bool) -> Result<()> {
+    let event = audit::entry(
+        app,
+        actor,
+        "users.exported",
+        None,
+        with_totp_secrets.then_some("with TOTP secrets"),
+    )?;
+    app.store.write(event).await.map(drop)
+}

@@ -1,0 +1,252 @@
+//! The one way to change a user: read, decide, and write if nobody else has. What follows from a
+//! change (revocations, name claims, the list of admins, audit) commits with it.
+
+use super::{
+    audit::{self, Actor},
+    directory::{AdminSeat, active_admins, get},
+    revocations,
+};
+use crate::{
+    App, Error, Result,
+    base::names,
+    platform::store::{self, Record, Write},
+    records::user::{APP_ID, Stamp, User},
+};
+
+const ATTEMPTS: u32 = 25;
+const RESERVED_FOR_MS: u64 = 2000;
+
+/// Use it in a loop: change `user`, then `save`, until that returns true.
+pub(crate) struct Edit<'a> {
+    pub user: User,
+    app: &'a App,
+    actor: Actor,
+    before: User,
+    also: Vec<Write>,
+    required: Vec<(Write, Error)>,
+    on_behalf_of: Option<(Stamp, String)>,
+    when_gone: Error,
+    attempts: u32,
+    has_priority: bool,
+    revokes_a_jwt: bool,
+    /// Set where the change itself does not show that the feed needs the user's state.
+    publishes_state: bool,
+}
+
+impl<'a> Edit<'a> {
+    pub fn new(app: &'a App, actor: &Actor, user: User) -> Self {
+        Self {
+            before: user.clone(),
+            user,
+            app,
+            actor: actor.clone(),
+            also: Vec::new(),
+            required: Vec::new(),
+            on_behalf_of: None,
+            when_gone: Error::NotFound("user"),
+            attempts: 0,
+            has_priority: false,
+            revokes_a_jwt: false,
+            publishes_state: false,
+        }
+    }
+
+    /// An edit that the user cannot hold off by changing their own account without pause.
+    pub fn by_admin(app: &'a App, actor: &Actor, user: User) -> Self {
+        Self { has_priority: true, ..Self::new(app, actor, user) }
+    }
+
+    /// The error to give if the user is deleted meanwhile.
+    pub fn when_gone(self, when_gone: Error) -> Self {
+        Self { when_gone, ..self }
+    }
+
+    /// Abandons the edit if this session is revoked meanwhile.
+    pub fn on_behalf_of(self, stamp: Stamp, session_id: String) -> Self {
+        Self { on_behalf_of: Some((stamp, session_id)), ..self }.when_gone(Error::Unauthenticated)
+    }
+
+    /// Adds a write. If its condition fails, the attempt counts as a lost race.
+    pub fn also(&mut self, write: Write) {
+        self.also.push(write);
+    }
+
+    /// Adds a write. If its condition fails, so does the edit, with `refusal`.
+    pub fn require(&mut self, write: Write, refusal: Error) {
+        self.required.push((write, refusal));
+    }
+
+    pub fn revoke_jwt(&mut self, session_id: &str) -> Result<()> {
+        let (writes, is_listed) =
+            revocations::of_session(self.app, &self.actor, &mut self.user, session_id)?;
+        self.also.extend(writes);
+        self.revokes_a_jwt = true;
+        self.publishes_state |= !is_listed;
+        Ok(())
+    }
+
+    pub fn audit(&mut self, action: &str, detail: Option<&str>) -> Result<()> {
+        self.also.push(audit::entry(self.app, &self.actor, action, Some(&self.user), detail)?);
+        Ok(())
+    }
+
+    /// False means that another write came first: `user` is fresh again, and nothing was changed.
+    pub async fn save(&mut self) -> Result<bool> {
+        if self.user == self.before && self.also.is_empty() && self.required.is_empty() {
+            return Ok(true);
+        }
+        if self.must_wait() {
+            return self.start_over().await.map(|()| false);
+        }
+        self.user.version += 1;
+        self.user.reserved_until_ms = None;
+        if self.is_visible_change() {
+            self.user.updated_at = self.app.now();
+        }
+        let (old, new) = (names::claims(&self.before), names::claims(&self.user));
+        let lacks = |claims: &[names::Claim], claim: &names::Claim| {
+            claims.iter().all(|other| other.hash != claim.hash)
+        };
+        let taken = || Error::Conflict("This e-mail address is taken".to_owned());
+        for claim in new.iter().filter(|claim| lacks(&old, claim)) {
+            self.require(Write::create(claim)?, taken());
+        }
+        let mut known = names::other_spellings(&self.before);
+        known.extend(old.iter().map(Record::key));
+        for key in names::other_spellings(&self.user) {
+            if !known.contains(&key) {
+                self.require(Write::require_absent(key), taken());
+            }
+        }
+        self.also.extend(
+            old.iter().filter(|claim| lacks(&new, claim)).map(|claim| Write::delete(claim.key())),
+        );
+        self.publish_state()?;
+        self.commit(Write::put(&self.user)?).await
+    }
+
+    pub async fn delete(&mut self) -> Result<bool> {
+        self.user.version += 1;
+        self.user.suspended = true;
+        self.user.end_everything();
+        self.also
+            .extend(names::claims(&self.before).iter().map(|claim| Write::delete(claim.key())));
+        self.publish_state()?;
+        self.commit(Write::delete(self.user.key())).await
+    }
+
+    /// A reservation from a clock that is far ahead is ignored, so that it cannot last.
+    fn must_wait(&self) -> bool {
+        let now = self.app.clock.millis();
+        let is_in_force = |until| (now + 1..=now + 2 * RESERVED_FOR_MS).contains(&until);
+        !self.has_priority && self.before.reserved_until_ms.is_some_and(is_in_force)
+    }
+
+    /// Tells the stateless JWT's guards of a change to what its claims say.
+    fn publish_state(&mut self) -> Result<()> {
+        let claims = |user: &User| (user.standing.clone(), user.role, user.username.clone());
+        let is_due = self.publishes_state || claims(&self.user) != claims(&self.before);
+        if is_due && self.user.id != APP_ID {
+            self.also.extend(revocations::of_user(self.app, &self.actor, &mut self.user)?);
+            self.revokes_a_jwt = true;
+        }
+        Ok(())
+    }
+
+    fn is_visible_change(&self) -> bool {
+        let visible = |user: &User| {
+            (
+                user.email.clone(),
+                user.role,
+                user.suspended,
+                user.password_stamp.clone(),
+                user.has_second_factor(),
+            )
+        };
+        visible(&self.user) != visible(&self.before)
+    }
+
+    async fn commit(&mut self, main: Write) -> Result<bool> {
+        let main = main.when("#version = :version").number(":version", self.before.version);
+        let (mut rest, mut refusals): (Vec<_>, Vec<_>) = self.required.drain(..).unzip();
+        rest.append(&mut self.also);
+        rest.extend(self.seat_changes().await?);
+
+        let store = &self.app.store;
+        let refused = if rest.is_empty() {
+            (!store.write(main).await?.applied()).then_some(0)
+        } else {
+            rest.insert(0, main);
+            store.transact(rest).await?
+        };
+        match refused {
+            None if self.revokes_a_jwt => self.app.revocations.expire_copy().await,
+            None => {}
+            Some(index) if (1..=refusals.len()).contains(&index) => {
+                return Err(refusals.swap_remove(index - 1));
+            }
+            Some(_) => self.start_over().await?,
+        }
+        Ok(refused.is_none())
+    }
+
+    async fn seat_changes(&self) -> Result<Vec<Write>> {
+        let seat = AdminSeat { user_id: self.user.id };
+        match (self.before.is_active_admin(), self.user.is_active_admin()) {
+            (false, true) => Ok(vec![Write::put(&seat)?]),
+            (true, false) if self.actor.is_operator() => Ok(vec![Write::delete(seat.key())]),
+            (true, false) => {
+                let other =
+                    active_admins(self.app).await?.into_iter().find(|&id| id != self.user.id);
+                let last = || {
+                    Error::Conflict(
+                        "The last active admin cannot be removed, demoted or suspended".to_owned(),
+                    )
+                };
+                let other = AdminSeat { user_id: other.ok_or_else(last)? };
+                Ok(vec![Write::delete(seat.key()), Write::require(other.key())])
+            }
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    async fn start_over(&mut self) -> Result<()> {
+        self.attempts += 1;
+        if self.attempts >= ATTEMPTS {
+            return Err(Error::unavailable("too many changes to one user at once"));
+        }
+        self.also.clear();
+        self.required.clear();
+        (self.revokes_a_jwt, self.publishes_state) = (false, false);
+        store::pause(self.attempts).await;
+        if self.has_priority {
+            self.reserve().await?;
+        }
+        let user = get(self.app, self.before.id).await?.ok_or_else(|| self.when_gone.clone())?;
+        if self
+            .on_behalf_of
+            .as_ref()
+            .is_some_and(|(stamp, session_id)| !user.admits(stamp, session_id))
+        {
+            return Err(Error::Unauthenticated);
+        }
+        self.before = user.clone();
+        self.user = user;
+        Ok(())
+    }
+
+    /// Raising the version fails the edits that are under way, and later ones see the reservation.
+    async fn reserve(&self) -> Result<()> {
+        let now = self.app.clock.millis();
+        let is_free = "attribute_exists(pk) AND (attribute_not_exists(reserved_until_ms) \
+            OR NOT reserved_until_ms BETWEEN :soon AND :latest)";
+        let write =
+            Write::set(self.before.key(), "#version = #version + :one, reserved_until_ms = :until")
+                .when(is_free)
+                .number(":one", 1)
+                .number(":until", now + RESERVED_FOR_MS)
+                .number(":soon", now + RESERVED_FOR_MS / 2)
+                .number(":latest", now + 2 * RESERVED_FOR_MS);
+        self.app.store.write(write.trusting_refusals()).await.map(drop)
+    }
+}

@@ -1,0 +1,9 @@
+//! Changing things safely: edits of a user, audit, revocations, one-time tokens and limits.
+
+pub(crate) mod audit;
+pub(crate) mod directory;
+pub(crate) mod edit;
+pub(crate) mod one_time;
+pub(crate) mod rate_limit;
+pub(crate) mod revocations;
+pub(crate) mod throttle;

@@ -1,0 +1,95 @@
+//! Short-lived tokens that are good once, and only for what they were made for.
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use uuid::Uuid;
+
+use super::directory;
+use crate::{
+    App, Error, Result,
+    base::crypto,
+    platform::store::{Key, Record, Table, Write},
+    records::user::{Stamp, User},
+};
+
+/// What a token stands for.
+pub(crate) trait Purpose: Serialize + DeserializeOwned {
+    const NAME: &str;
+}
+
+#[derive(Serialize, Deserialize)]
+struct Stored<P> {
+    hash: String,
+    about: P,
+    expires_at: u64,
+}
+
+impl<P: Purpose> Record for Stored<P> {
+    fn key(&self) -> Key {
+        key::<P>(&self.hash)
+    }
+}
+
+fn key<P: Purpose>(hash: &str) -> Key {
+    Key::single(Table::RequestTokens, format!("{}#{hash}", P::NAME))
+}
+
+/// A new token, and the write that makes it count.
+pub(crate) fn prepare<P: Purpose>(app: &App, about: P, lifetime: u64) -> Result<(String, Write)> {
+    let token = crypto::random_hex::<20>();
+    let write = Write::put(&Stored {
+        hash: crypto::sha256_hex(&token),
+        about,
+        expires_at: app.now() + lifetime,
+    })?;
+    Ok((token, write))
+}
+
+pub(crate) async fn issue<P: Purpose>(app: &App, about: P, lifetime: u64) -> Result<String> {
+    let (token, write) = prepare(app, about, lifetime)?;
+    app.store.write(write).await?;
+    Ok(token)
+}
+
+/// Reads a token without spending it. The write spends it, in the transaction that uses it.
+pub(crate) async fn read<P: Purpose>(app: &App, token: &str) -> Result<(P, Write)> {
+    let stored: Stored<P> = app
+        .store
+        .get(&key::<P>(&crypto::sha256_hex(token.trim())))
+        .await?
+        .ok_or(Error::DeadToken)?;
+    let spend = Write::delete(stored.key()).when("expires_at > :now").number(":now", app.now());
+    Ok((stored.about, spend))
+}
+
+/// The write that records `id` as done. Its condition fails if it already is.
+pub(crate) fn receipt<P: Purpose>(app: &App, id: &str, about: P, lifetime: u64) -> Result<Write> {
+    Write::create(&Stored { hash: crypto::sha256_hex(id), about, expires_at: app.now() + lifetime })
+}
+
+pub(crate) async fn has_receipt<P: Purpose>(app: &App, id: &str) -> Result<bool> {
+    Ok(app.store.get::<Stored<P>>(&key::<P>(&crypto::sha256_hex(id))).await?.is_some())
+}
+
+/// Ties a token to a user until their password changes or they are suspended.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Holder {
+    pub user_id: Uuid,
+    stamp: Stamp,
+}
+
+impl Holder {
+    pub fn of(user: &User) -> Self {
+        Self { user_id: user.id, stamp: user.password_stamp.clone() }
+    }
+
+    pub fn is(&self, user: &User) -> bool {
+        self.user_id == user.id && self.stamp == user.password_stamp && !user.suspended
+    }
+
+    pub async fn user(&self, app: &App) -> Result<User> {
+        directory::get(app, self.user_id)
+            .await?
+            .filter(|user| self.is(user))
+            .ok_or(Error::DeadToken)
+    }
+}

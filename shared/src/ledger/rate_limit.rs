@@ -1,0 +1,112 @@
+//! Counters that hold across instances. A window opens with its first request, so from idle a burst
+//! admits exactly the limit, wherever the clock stands.
+
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    App, Error, Result,
+    base::clock::{DAY, HOUR, MINUTE},
+    platform::store::{Key, Record, Table, Write},
+    settings::values,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Rate {
+    pub requests: u64,
+    pub seconds: u64,
+}
+
+impl Rate {
+    pub const fn new(requests: u64, seconds: u64) -> Self {
+        Self { requests, seconds }
+    }
+}
+
+impl FromStr for Rate {
+    type Err = String;
+
+    /// `40/10s`, `100/m`, or a bare number of requests a minute.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (requests, period) = text.split_once('/').unwrap_or((text, "m"));
+        let period = period.trim();
+        let seconds = values::seconds(period).or_else(|_| values::seconds(&format!("1{period}")));
+        match (requests.trim().parse(), seconds) {
+            (Ok(requests @ 1..=1_000_000_000), Ok(seconds))
+                if seconds <= 31 * DAY && !period.starts_with(['0', '.']) =>
+            {
+                Ok(Self { requests, seconds })
+            }
+            _ => Err("must be a rate such as 40/10s or 1000/1h, over at most 31d".to_owned()),
+        }
+    }
+}
+
+impl fmt::Display for Rate {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (length, unit) = [(DAY, 'd'), (HOUR, 'h'), (MINUTE, 'm')]
+            .into_iter()
+            .find(|&(length, _)| self.seconds.is_multiple_of(length))
+            .unwrap_or((1, 's'));
+        write!(f, "{}/{}{unit}", self.requests, self.seconds / length)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Window {
+    counter: String,
+    pub hits: u64,
+    pub closes_ms: u64,
+    expires_at: u64,
+}
+
+impl Record for Window {
+    fn key(&self) -> Key {
+        key(&self.counter)
+    }
+}
+
+impl Window {
+    pub fn new(counter: &str, hits: u64, closes_ms: u64) -> Self {
+        Self { counter: counter.to_owned(), hits, closes_ms, expires_at: closes_ms.div_ceil(1000) }
+    }
+
+    /// Refuses while the window is open and full.
+    pub fn check(&self, rate: Rate, now_ms: u64) -> Result<()> {
+        if self.hits >= rate.requests && self.closes_ms > now_ms {
+            return Err(Error::RateLimited {
+                retry_after: (self.closes_ms - now_ms).div_ceil(1000),
+            });
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn key(counter: &str) -> Key {
+    Key::single(Table::RateLimits, counter)
+}
+
+/// Counts one request, or refuses it.
+pub(crate) async fn hit(app: &App, counter: &str, rate: Rate) -> Result<()> {
+    // Either write fails only when another instance opened or filled the window meanwhile.
+    for _ in 0..3 {
+        let now = app.clock.millis();
+        let window = Window::new(counter, 1, now + rate.seconds * 1000);
+        let open = Write::put(&window)?.when("attribute_not_exists(pk) OR closes_ms <= :now");
+        let join = Write::set(key(counter), "hits = hits + :one")
+            .when("closes_ms > :now AND hits < :limit")
+            .number(":one", 1)
+            .number(":limit", rate.requests);
+        for write in [open, join] {
+            let outcome = app.store.write(write.number(":now", now).trusting_refusals()).await?;
+            if outcome.applied() {
+                return Ok(());
+            }
+            if let Some(window) = outcome.obstacle::<Window>(&app.store)? {
+                window.check(rate, now)?;
+            }
+        }
+    }
+    Err(Error::unavailable("a rate-limit window would not settle"))
+}

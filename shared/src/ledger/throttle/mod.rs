@@ -1,0 +1,124 @@
+//! Limits on wrong passwords, per account and address. A password takes a place under each limit
+//! before it is hashed, so however many arrive at once, none beyond a limit is ever looked at.
+
+mod counter;
+pub mod familiar;
+
+use std::iter::once;
+
+use futures_util::future::join_all;
+use tokio::join;
+
+use super::rate_limit::Rate;
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    base::clock::MINUTE,
+    platform::{
+        passwords::Turn,
+        store::{self, Items, Key},
+    },
+};
+use counter::{Counter, Place};
+use familiar::Familiar;
+
+const PER_ADDRESS: Rate = Rate::new(10, 15 * MINUTE);
+const PER_ACCOUNT: Rate = Rate::new(100, 15 * MINUTE);
+
+/// About ten seconds in all.
+const PAUSES: u32 = 150;
+
+pub(crate) struct Throttle {
+    pair: Counter,
+    account: Counter,
+    familiar_key: Key,
+    familiar: Option<Familiar>,
+    pub password_version: Option<u64>,
+}
+
+impl Throttle {
+    /// `account` is a user's id, or for a name that nobody has, its hash.
+    pub fn new(account: &str, caller: &Caller) -> Self {
+        Self {
+            pair: Counter::new(format!("wrong#{account}#{}", caller.bucket()), PER_ADDRESS),
+            account: Counter::new(format!("wrong#{account}"), PER_ACCOUNT),
+            familiar_key: familiar::key(account, caller),
+            familiar: None,
+            password_version: None,
+        }
+    }
+
+    pub fn keys(&self) -> [Key; 3] {
+        [self.pair.key(), self.account.key(), self.familiar_key.clone()]
+    }
+
+    /// Refuses a blocked caller, from a batch that read [`Self::keys`].
+    pub fn check(&mut self, app: &App, items: &mut Items) -> Result<()> {
+        self.familiar = items.take(&self.familiar_key)?;
+        self.pair.read(items, self.password_version)?;
+        self.account.read(items, self.password_version)?;
+        let now = app.clock.millis();
+        self.binding().try_for_each(|counter| counter.require_unblocked(now))
+    }
+
+    /// Nothing about the account's counter, which strangers write to, stops a familiar address.
+    fn binding(&self) -> impl Iterator<Item = &Counter> {
+        once(&self.pair).chain(self.familiar.is_none().then_some(&self.account))
+    }
+
+    pub fn remembers_address(&self, app: &App) -> bool {
+        self.familiar.as_ref().is_some_and(|mark| !mark.is_due_for_renewal(app))
+    }
+
+    /// Places for one password, and the turn to hash it. While other attempts hold the last places
+    /// this waits, since right passwords give theirs back and must not block each other.
+    pub async fn reserve(&mut self, app: &App) -> Result<(Places, Turn)> {
+        for pause in 1..=PAUSES {
+            if let Some(reserved) = self.try_to_reserve(app).await? {
+                return Ok(reserved);
+            }
+            store::pause(pause).await;
+            let [a, b, c] = self.keys();
+            self.check(app, &mut app.store.get_many(&[&a, &b, &c]).await?)?;
+        }
+        Err(Error::unavailable("too many passwords are being checked for one account"))
+    }
+
+    async fn try_to_reserve(&mut self, app: &App) -> Result<Option<(Places, Turn)>> {
+        let now = app.clock.millis();
+        if self.binding().any(|counter| counter.seems_full(now)) {
+            return Ok(None);
+        }
+        // The turn comes first, so that a queue for the processor holds no places.
+        let turn = app.hasher.turn().await?;
+        let (pair, account) = join!(self.pair.reserve(app), self.account.reserve(app));
+        let places = Places([&pair, &account].into_iter().flatten().flatten().cloned().collect());
+        let is_admitted = pair
+            .and_then(|pair| Ok(pair.is_some() && (self.familiar.is_some() || account?.is_some())));
+        if is_admitted == Ok(true) {
+            return Ok(Some((places, turn)));
+        }
+        drop(turn);
+        places.give_back(app).await;
+        is_admitted.and(Ok(None))
+    }
+}
+
+/// What one password holds until its verdict.
+#[derive(Default)]
+pub(crate) struct Places(Vec<Place>);
+
+impl Places {
+    pub async fn count_as_wrong(self, app: &App) -> Result<()> {
+        app.store.write_each(self.0.iter().map(Place::counting).collect()).await
+    }
+
+    /// A failure here refuses no login. The place lapses, at the cost of one guess.
+    pub async fn give_back(self, app: &App) {
+        for outcome in join_all(self.0.iter().map(|place| app.store.write(place.freeing()))).await {
+            if let Err(Error::Unavailable { cause }) = outcome {
+                tracing::warn!(cause, "a place under the limit on wrong passwords was not freed");
+            }
+        }
+    }
+}

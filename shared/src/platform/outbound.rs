@@ -1,0 +1,171 @@
+//! The one HTTPS client, shared by the AWS SDK and by calls to outside services.
+//!
+//! A frozen function learns that a pooled connection is dead only when it writes, and cannot tell
+//! then whether the request arrived. So one failure retires the whole pool, and only a caller that
+//! knows its request to be safe sends it again.
+
+use std::{
+    sync::{LazyLock, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+
+use aws_smithy_runtime_api::client::{
+    http::{
+        HttpConnector, HttpConnectorFuture, SharedHttpClient, SharedHttpConnector, http_client_fn,
+    },
+    orchestrator::{HttpRequest, HttpResponse},
+    result::ConnectorError,
+};
+use aws_smithy_types::body::SdkBody;
+use axum::http::{Request, Response, StatusCode, request::Builder};
+use http_body_util::{BodyExt, Limited};
+use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
+use hyper_util::{
+    client::legacy::{self, Client, connect},
+    rt::TokioExecutor,
+};
+use rustls::{
+    crypto::{
+        CryptoProvider,
+        aws_lc_rs::{default_provider, kx_group},
+    },
+    pki_types::{CertificateDer, pem::PemObject},
+};
+use serde_json::Value;
+
+use crate::{
+    Call, Error,
+    base::{clock::Clock, error::chain},
+};
+
+const TIMEOUT: Duration = Duration::from_secs(3);
+const MAX_REPLY: usize = 64 * 1024;
+
+/// DynamoDB closes a connection that has been idle for about a minute.
+const POOL_SECONDS: u64 = 50;
+
+type Connector = HttpsConnector<connect::HttpConnector>;
+type HttpsClient = Client<Connector, SdkBody>;
+
+/// Trust anchors are compiled in: parsing the system's bundle would slow every cold start.
+static CONNECTOR: LazyLock<Connector> = LazyLock::new(|| {
+    let mut roots = rustls::RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
+    // A bundle that cannot be read adds no trust, and the connections that needed it fail.
+    let bundle =
+        std::env::var_os("AWS_CA_BUNDLE").and_then(|file| CertificateDer::pem_file_iter(file).ok());
+    roots.add_parsable_certificates(bundle.into_iter().flatten().flatten());
+    // By default P-384 comes second, and a server without ML-KEM takes it: milliseconds more on each side.
+    let kx_groups =
+        vec![kx_group::X25519MLKEM768, kx_group::X25519, kx_group::SECP256R1, kx_group::SECP384R1];
+    let provider = CryptoProvider { kx_groups, ..default_provider() };
+    #[expect(clippy::expect_used, reason = "the default provider supports the default versions")]
+    let tls = rustls::ClientConfig::builder_with_provider(provider.into())
+        .with_safe_default_protocol_versions()
+        .expect("no TLS version is usable")
+        .with_root_certificates(roots)
+        .with_no_client_auth();
+    let mut tcp = connect::HttpConnector::new();
+    tcp.enforce_http(false);
+    tcp.set_nodelay(true);
+    let https = HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http();
+    https.enable_http1().wrap_connector(tcp)
+});
+
+struct Pool {
+    client: HttpsClient,
+    /// By the wall clock, since the monotonic one may stand still during a freeze.
+    opened_at: u64,
+}
+
+fn pool() -> MutexGuard<'static, Option<Pool>> {
+    static POOL: Mutex<Option<Pool>> = Mutex::new(None);
+    POOL.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn new_client() -> HttpsClient {
+    Client::builder(TokioExecutor::new()).build(CONNECTOR.clone())
+}
+
+fn pooled_client() -> HttpsClient {
+    let (now, mut pool) = (Clock::system().seconds(), pool());
+    pool.take_if(|pool| now.abs_diff(pool.opened_at) >= POOL_SECONDS);
+    pool.get_or_insert_with(|| Pool { client: new_client(), opened_at: now }).client.clone()
+}
+
+/// Later requests use no connection that is open now. Those under way are not disturbed.
+pub(crate) fn retire_connections() {
+    pool().take();
+}
+
+async fn send(
+    client: HttpsClient,
+    request: Request<SdkBody>,
+) -> Result<Response<SdkBody>, legacy::Error> {
+    let response = client.request(request).await.inspect_err(|_| retire_connections())?;
+    Ok(response.map(SdkBody::from_body_1_x))
+}
+
+#[derive(Debug)]
+struct Network;
+
+impl HttpConnector for Network {
+    fn call(&self, request: HttpRequest) -> HttpConnectorFuture {
+        HttpConnectorFuture::new(async move {
+            let request = request.try_into_http1x().map_err(|e| ConnectorError::user(e.into()))?;
+            let response =
+                send(pooled_client(), request).await.map_err(|e| ConnectorError::io(e.into()))?;
+            HttpResponse::try_from(response).map_err(|e| ConnectorError::other(e.into(), None))
+        })
+    }
+}
+
+pub fn sdk_client() -> SharedHttpClient {
+    http_client_fn(|_, _| SharedHttpConnector::new(Network))
+}
+
+/// Opens a connection in the background, for the next request to that server to find.
+pub(crate) fn connect_early(url: &str) {
+    let Ok(request) = Builder::new().uri(url).body(SdkBody::empty()) else { return };
+    // The connection returns to the pool once the reply is read.
+    tokio::spawn(async { pooled_client().request(request).await.ok()?.collect().await.ok() });
+}
+
+/// Calls an outside service that answers in JSON. If it is down, slow or makes no sense, the
+/// result is [`Error::Unavailable`].
+pub fn call_json(service: &str, request: Builder, body: String) -> Call<'_, (StatusCode, Value)> {
+    Box::pin(async move {
+        let exchange = async {
+            let (head, body) = send_outside(request.body(body)?).await?.into_parts();
+            let body = Limited::new(body, MAX_REPLY).collect().await?.to_bytes();
+            Ok::<_, lambda_runtime::Error>((
+                head.status,
+                serde_json::from_slice(&body).unwrap_or(Value::Null),
+            ))
+        };
+        let problem = match tokio::time::timeout(TIMEOUT, exchange).await {
+            Ok(Ok((status, json)))
+                if json.is_object() && (status.is_success() || status.is_client_error()) =>
+            {
+                return Ok((status, json));
+            }
+            Ok(Ok((status, _))) => format!("gave an unusable reply with the status {status}"),
+            Ok(Err(error)) => format!("failed: {}", chain(&*error)),
+            Err(_) => {
+                retire_connections();
+                "did not answer in time".to_owned()
+            }
+        };
+        Err(Error::unavailable(format!("{service} {problem}")))
+    })
+}
+
+/// A request that spends a token would be refused if it arrived twice. So only a read takes a
+/// pooled connection, and is repeated on a new one.
+async fn send_outside(request: Request<String>) -> Result<Response<SdkBody>, legacy::Error> {
+    if request.method().is_safe()
+        && let Ok(response) = send(pooled_client(), request.clone().map(SdkBody::from)).await
+    {
+        return Ok(response);
+    }
+    send(new_client(), request.map(SdkBody::from)).await
+}

@@ -1,0 +1,158 @@
+use std::{
+    str::FromStr,
+    sync::{Arc, Mutex, PoisonError},
+    time::Duration,
+};
+
+use data_encoding::BASE64_NOPAD;
+use secrecy::{ExposeSecret, SecretString};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use unicode_normalization::UnicodeNormalization;
+
+use super::{StoredHash, workspace::Workspace};
+use crate::{Error, Result, base::crypto};
+
+/// Each hash holds its whole memory cost, so a flood must queue.
+const MOST_AT_ONCE: usize = 4;
+const LONGEST_WAIT: Duration = Duration::from_secs(25);
+
+/// Argon2id's cost. It can be raised, never lowered below the default.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Cost {
+    pub memory_kib: u32,
+    pub passes: u32,
+}
+
+impl Cost {
+    pub const DEFAULT: Self = Self { memory_kib: 19_456, passes: 2 };
+}
+
+impl FromStr for Cost {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parts = text
+            .strip_prefix("m=")
+            .and_then(|rest| rest.trim_end_matches(",p=1").split_once(",t="));
+        match parts.map(|(memory, passes)| (memory.parse(), passes.parse())) {
+            Some((Ok(memory_kib @ 19_456..=262_144), Ok(passes @ 2..=8))) => {
+                Ok(Self { memory_kib, passes })
+            }
+            _ => Err("must be like m=19456,t=2, with m from 19456 to 262144 and t from 2 to 8"
+                .to_owned()),
+        }
+    }
+}
+
+pub(crate) enum Verdict {
+    Wrong,
+    Right,
+    /// Right, but the stored form is weaker than today's.
+    Outdated,
+}
+
+/// Leave to hash one password now.
+pub(crate) struct Turn(OwnedSemaphorePermit);
+
+pub struct Hasher {
+    cost: Cost,
+    turns: Arc<Semaphore>,
+    idle: Arc<Mutex<Vec<Workspace>>>,
+}
+
+impl Hasher {
+    pub fn new(cost: Cost) -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Self {
+            cost,
+            turns: Arc::new(Semaphore::new(cores.min(MOST_AT_ONCE))),
+            idle: Arc::default(),
+        }
+    }
+
+    pub async fn hash(&self, password: &SecretString) -> Result<String> {
+        let password = SecretString::from(password.expose_secret().nfc().collect::<String>());
+        let cost = self.cost;
+        self.run(self.turn().await?, move |workspace| {
+            let salt = crypto::random::<16>();
+            let recipe = parse(&encode(cost, &salt, &[0; 32]))?;
+            Ok(encode(cost, &salt, &recipe.derive(password.expose_secret(), workspace)?))
+        })
+        .await
+    }
+
+    /// With no stored hash this does the same work, so that time does not tell who has an account.
+    pub(crate) async fn verify(
+        &self,
+        turn: Turn,
+        password: &SecretString,
+        stored: Option<&str>,
+    ) -> Result<Verdict> {
+        let decoy = |cost| parse(&encode(cost, &[0; 16], &crypto::random::<32>()));
+        let stored = stored.map_or_else(|| decoy(self.cost), parse)?;
+        let padding = stored.shortfall(self.cost).map(decoy).transpose()?;
+        let (spellings, is_current) = (spellings(password), stored.meets(self.cost));
+        self.run(turn, move |workspace| {
+            for (index, spelling) in spellings.iter().enumerate() {
+                if stored.matches(spelling.expose_secret(), workspace)? {
+                    let may_be_a_typo = stored.ignores_part_of(spelling.expose_secret());
+                    return Ok(if may_be_a_typo || (index == 0 && is_current) {
+                        Verdict::Right
+                    } else {
+                        Verdict::Outdated
+                    });
+                }
+                if let Some(padding) = &padding {
+                    padding.derive(spelling.expose_secret(), workspace)?;
+                }
+            }
+            Ok(Verdict::Wrong)
+        })
+        .await
+    }
+
+    pub(crate) async fn turn(&self) -> Result<Turn> {
+        let turn = tokio::time::timeout(LONGEST_WAIT, self.turns.clone().acquire_owned()).await;
+        let turn =
+            turn.map_err(|_| Error::unavailable("too many passwords are waiting to be hashed"))?;
+        turn.map(Turn).map_err(Error::unavailable)
+    }
+
+    async fn run<T: Send + 'static>(
+        &self,
+        Turn(turn): Turn,
+        work: impl FnOnce(&mut Workspace) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (idle, cost) = (self.idle.clone(), self.cost);
+        // The turn moves into the task, which runs on even if the client hangs up.
+        let task = tokio::task::spawn_blocking(move || {
+            let lock = || idle.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut workspace = lock().pop().unwrap_or_else(|| Workspace::new(cost));
+            let outcome = work(&mut workspace);
+            lock().push(workspace);
+            drop(turn);
+            outcome
+        });
+        task.await.map_err(Error::unavailable)?
+    }
+}
+
+fn parse(stored: &str) -> Result<StoredHash> {
+    stored
+        .parse()
+        .map_err(|problem| Error::unavailable(format!("a stored password hash {problem}")))
+}
+
+/// Latchkey hashes the composed form. An imported hash is of whichever form its system was given.
+fn spellings(password: &SecretString) -> Vec<SecretString> {
+    let typed = password.expose_secret();
+    let mut forms: Vec<String> =
+        vec![typed.nfc().collect(), typed.to_owned(), typed.nfd().collect()];
+    forms.dedup();
+    forms.into_iter().map(SecretString::from).collect()
+}
+
+fn encode(cost: Cost, salt: &[u8], tag: &[u8]) -> String {
+    let (salt, tag) = (BASE64_NOPAD.encode(salt), BASE64_NOPAD.encode(tag));
+    format!("$argon2id$v=19$m={},t={},p=1${salt}${tag}", cost.memory_kib, cost.passes)
+}

@@ -1,0 +1,55 @@
+use secrecy::{ExposeSecret, SecretString};
+use unicode_normalization::UnicodeNormalization;
+
+use crate::{App, Error, Result, base::names::fold};
+
+const MAX_BYTES: usize = 1024;
+
+/// The crate's NOTICE says where this list is from.
+const COMMON: &str = include_str!("common.txt");
+
+pub(crate) fn check_length(password: &SecretString) -> Result<()> {
+    if password.expose_secret().nfc().map(char::len_utf8).sum::<usize>() > MAX_BYTES {
+        return Err(Error::invalid("password", "A password has at most 1,024 bytes"));
+    }
+    Ok(())
+}
+
+fn check(password: &SecretString, label: &str, shortest: usize) -> Result<()> {
+    if password.expose_secret().nfc().count() < shortest {
+        return Err(Error::invalid(
+            "password",
+            format!("{label} must be at least {shortest} characters"),
+        ));
+    }
+    check_length(password)
+}
+
+/// `names` are the user's username and e-mail address.
+pub(crate) fn check_user_password<'a>(
+    app: &'a App,
+    password: &SecretString,
+    names: impl IntoIterator<Item = &'a String>,
+) -> Result<()> {
+    check(password, "Password", 8)?;
+    let folded = SecretString::from(fold(password.expose_secret()));
+    if COMMON.lines().any(|common| common == folded.expose_secret()) {
+        return Err(Error::invalid("password", "This password is too common"));
+    }
+    if names
+        .into_iter()
+        .chain([&app.settings.branding.name])
+        .any(|name| fold(name) == folded.expose_secret())
+    {
+        return Err(Error::invalid(
+            "password",
+            "The password cannot be the account's or the product's name",
+        ));
+    }
+    Ok(())
+}
+
+/// `label` is how the message names the password.
+pub(crate) fn check_app_password(password: &SecretString, label: &str) -> Result<()> {
+    check(password, label, 6)
+}
