@@ -18,12 +18,12 @@ use url::Url;
 pub use lambda_runtime::Error;
 
 use crate::{
-    App,
+    App, Result,
     app::Gateway,
     base::{
         address,
         clock::Clock,
-        crypto::{self, RootSecret},
+        root_secret::{self, RootSecret},
     },
     http::Api,
     platform::{aws, logging, outbound},
@@ -103,7 +103,7 @@ pub async fn app_from_env() -> Result<App, SettingError> {
         Ok(settings)
     };
     let ((name, secret), settings) = tokio::try_join!(secret, settings)?;
-    if !has_endpoint && crypto::is_demo_secret(&secret) {
+    if !has_endpoint && root_secret::is_demo_secret(&secret) {
         return Err(refuse(name, "is the public demo secret, which works only with a local store"));
     }
     if settings.sign_up && settings.mail.is_none() {

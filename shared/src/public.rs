@@ -8,10 +8,12 @@ pub mod account {
 
 pub mod api_keys {
     pub use crate::{
-        credentials::api_keys::{ADMIN_SCOPE, KeyType, install_demo_key, is_scope},
+        base::scope::{ADMIN_SCOPE, is_scope},
         features::api_keys::{
-            ApiKeyInfo, IssuedKey, NewKey, create, list, revoke, revoke_all, rotate,
+            ApiKeyInfo, IssuedKey, NewKey, create, install_demo_key, list, revoke, revoke_all,
+            rotate,
         },
+        records::api_key::KeyType,
     };
 }
 
@@ -22,7 +24,10 @@ pub mod app_password {
 }
 
 pub mod audit {
-    pub use crate::ledger::audit::{Actor, AuditEvent, AuditPage, Filter, list};
+    pub use crate::{
+        app::Actor,
+        features::audit_trail::{AuditEvent, AuditPage, Filter, list},
+    };
 }
 
 pub mod aws {
@@ -38,14 +43,19 @@ pub mod clock {
 }
 
 pub mod crypto {
-    pub use crate::base::crypto::{
-        DEMO_SECRET, MIN_SECRET_BYTES, RootSecret, is_demo_secret, random, random_hex, same,
+    pub use crate::base::{
+        crypto::{random, random_hex, same},
+        root_secret::{DEMO_SECRET, MIN_SECRET_BYTES, RootSecret, is_demo_secret},
     };
 }
 
 pub mod guard {
-    pub use crate::auth::guard::{
-        Method, Principal, authenticate, by_access_token_or_key, by_api_key, by_cookie, log_out,
+    pub use crate::{
+        auth::{
+            guard::{authenticate, by_access_token_or_key, by_api_key, by_cookie},
+            principal::{Method, Principal},
+        },
+        features::cookie_login::log_out,
     };
 }
 
@@ -54,15 +64,18 @@ pub mod logging {
 }
 
 pub mod login {
-    pub use crate::auth::login::{Credentials, Login, Proof, with_cookie_jwt_and_key};
+    pub use crate::{
+        auth::login::{Login, Proof, completion::Credentials},
+        features::cookie_login::with_cookie_jwt_and_key,
+    };
 
     pub mod two_steps {
-        pub use crate::auth::login::two_steps::{code_step, password_step};
+        pub use crate::features::page_login::{code_step, password_step};
     }
 }
 
 pub mod mail {
-    pub use crate::platform::mail::is_set_up;
+    pub use crate::features::mailed_links::is_set_up;
 }
 
 pub mod mailed_links {
@@ -77,18 +90,27 @@ pub mod outbound {
 }
 
 pub mod passkeys {
-    pub use crate::features::passkeys::{
-        Answer, Ceremony, PasskeyInfo, StoredPasskey, finish_login, finish_registration, list,
-        remove, rename, start_login, start_registration,
+    pub use crate::{
+        features::passkeys::{
+            Answer, Ceremony, PasskeyInfo, finish_login, finish_registration, list, remove, rename,
+            start_login, start_registration,
+        },
+        records::passkey::StoredPasskey,
     };
 }
 
 pub mod passwords {
-    pub use crate::platform::passwords::{Cost, Hasher, StoredHash, Unusable};
+    pub use crate::{
+        base::cost::Cost,
+        platform::passwords::{
+            hasher::Hasher,
+            stored::{StoredHash, Unusable},
+        },
+    };
 }
 
 pub mod rate_limit {
-    pub use crate::ledger::rate_limit::Rate;
+    pub use crate::base::rate::Rate;
 }
 
 pub mod recaptcha {
@@ -96,7 +118,7 @@ pub mod recaptcha {
 }
 
 pub mod refresh_tokens {
-    pub use crate::credentials::refresh_tokens::{Tokens, log_in, log_out, refresh};
+    pub use crate::features::token_login::{Tokens, log_in, log_out, refresh};
 }
 
 pub mod request_tokens {
@@ -107,22 +129,22 @@ pub mod request_tokens {
 }
 
 pub mod second_factor {
-    pub use crate::credentials::second_factor::{
+    pub use crate::features::second_factor::{
         Enrolment, confirm, disable, enrol, pending_enrolment, recovery_codes_left,
         renew_recovery_codes,
     };
 }
 
 pub mod sessions {
-    pub use crate::credentials::sessions::{
-        Cookie, Kind, SessionInfo, list, log_out, revoke, revoke_all,
+    pub use crate::{
+        credentials::sessions::Cookie,
+        features::sessions::{SessionInfo, list, log_out, revoke, revoke_all},
+        records::session::Kind,
     };
 }
 
 pub mod signing_keys {
-    pub use crate::credentials::signing_keys::{
-        Jwk, KeyInfo, PROPAGATION, list, public_keys, rotate,
-    };
+    pub use crate::features::signing_keys::{Jwk, KeyInfo, PROPAGATION, list, public_keys, rotate};
 }
 
 pub mod stateless_jwt {}
@@ -140,10 +162,13 @@ pub mod transfer {
 
 pub mod users {
     pub use crate::{
-        ledger::directory::{
-            NewUser, UserPage, active_admins, create, create_demo_user, find, get, list, require,
+        base::role::Role,
+        features::{
+            admin::{NewUser, create, create_demo_user},
+            user_list::{UserPage, list},
         },
-        records::user::{DEMO_ADMIN_ID, DEMO_ID, Role, User, UserInfo},
+        ledger::directory::{active_admins, find, get, require},
+        records::user::{DEMO_ADMIN_ID, DEMO_ID, User, UserInfo},
     };
 
     pub mod admin {
@@ -161,12 +186,15 @@ pub mod internal {
     pub use crate::{
         auth::{
             decision::{Question, authorize},
-            guard::{by_given_api_key, share_session_cookie},
+            guard::by_given_api_key,
         },
         base::{clock::parse_span, route_rules::Rules},
-        features::mailed_links::{
-            check_verification, request_reset_leading_to, request_sign_up_leading_to,
-            request_verification_leading_to,
+        features::{
+            cookie_login::share_session_cookie,
+            mailed_links::{
+                check_verification, request_reset_leading_to, request_sign_up_leading_to,
+                request_verification_leading_to,
+            },
         },
     };
 }

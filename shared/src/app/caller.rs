@@ -8,10 +8,11 @@ use axum::http::HeaderMap;
 use tokio::sync::OnceCell;
 use url::Url;
 
+use super::Actor;
 use crate::{
     App, Error, Result,
     base::{address, headers, names},
-    ledger::{audit::Actor, rate_limit},
+    ledger::rate_limit,
     records::user::User,
 };
 

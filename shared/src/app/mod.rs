@@ -1,21 +1,25 @@
 //! One running instance, and the facts of one client.
 
+mod actor;
 mod caller;
+pub(crate) mod key_cache;
+pub(crate) mod revocation_cache;
 
 use std::{ops::Deref, sync::Arc};
 
 use aws_config::SdkConfig;
 
+pub use actor::Actor;
 pub(crate) use caller::NewCookie;
 pub use caller::{Caller, Gateway};
 
 use crate::{
-    base::{clock::Clock, crypto::RootSecret},
-    credentials::signing_keys::KeyCache,
-    ledger::revocations::Revocations,
-    platform::{passwords::Hasher, store::Store},
+    base::{clock::Clock, root_secret::RootSecret},
+    platform::{passwords::hasher::Hasher, store::Store},
     settings::Settings,
 };
+use key_cache::KeyCache;
+use revocation_cache::Revocations;
 
 /// One running instance of Latchkey. Clones share everything.
 #[derive(Clone)]

@@ -4,15 +4,16 @@ use secrecy::SecretString;
 use tokio::try_join;
 
 use super::{
-    guard::{Credential, Principal},
     login,
+    principal::{Credential, Principal},
 };
 use crate::{
     App, Error, Result,
-    app::Caller,
-    ledger::{audit::Actor, directory, edit::Edit, revocations},
-    platform::passwords,
-    records::user::{self, Role, Stamp, User},
+    app::{Actor, Caller},
+    base::role::Role,
+    credentials::password_policy,
+    ledger::{directory, edit::Edit, revocations},
+    records::user::{self, Stamp, User},
 };
 
 /// A caller together with their user as stored right now, also if they came with a stateless JWT.
@@ -92,9 +93,9 @@ impl Account {
     ) -> Result<()> {
         self.require_session()?;
         if self.user.id == user::APP_ID {
-            passwords::check_app_password(new, "New password")?;
+            password_policy::check_app_password(new, "New password")?;
         } else {
-            passwords::check_user_password(app, new, self.user.names())?;
+            password_policy::check_user_password(app, new, self.user.names())?;
         }
         let pending = login::confirm_password(app, caller, self, current).await?;
         let hash = app.hasher.hash(new).await?;

@@ -2,7 +2,7 @@
 
 use axum::http::{HeaderMap, Method};
 
-use super::guard::{self, Principal};
+use super::{guard, principal::Principal};
 use crate::{
     App, Result,
     app::{Caller, Gateway},

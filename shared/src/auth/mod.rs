@@ -4,4 +4,5 @@ pub(crate) mod account;
 pub(crate) mod decision;
 pub(crate) mod guard;
 pub(crate) mod login;
+pub(crate) mod principal;
 pub(crate) mod recaptcha;

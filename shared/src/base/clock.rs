@@ -6,7 +6,8 @@ use std::{
     time::{SystemTime, UNIX_EPOCH},
 };
 
-use crate::settings::values;
+use super::duration;
+use crate::Result;
 
 pub const MINUTE: u64 = 60;
 pub const HOUR: u64 = 60 * MINUTE;
@@ -75,7 +76,7 @@ pub fn parse_span(text: &str, now: u64) -> Result<RangeInclusive<u64>, &'static 
         let is_date = !text.contains(['T', 't', ' ']);
         Some(start..=if is_date { start + DAY - 1 } else { start })
     };
-    let ago = || Some(now.saturating_sub(values::seconds(text).ok()?));
+    let ago = || Some(now.saturating_sub(duration::seconds(text).ok()?));
     let moment = parse_rfc3339(text).or_else(ago);
     moment.map(|moment| moment..=moment).or_else(in_utc).ok_or(
         "must be a date such as 2026-01-31, a time such as 2026-03-03T12:00:00Z, or an age such as 24h",

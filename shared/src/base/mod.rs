@@ -2,8 +2,14 @@
 
 pub mod address;
 pub(crate) mod clock;
+pub(crate) mod cost;
 pub(crate) mod crypto;
+pub(crate) mod duration;
 pub(crate) mod error;
 pub mod headers;
 pub(crate) mod names;
+pub(crate) mod rate;
+pub(crate) mod role;
+pub(crate) mod root_secret;
 pub(crate) mod route_rules;
+pub(crate) mod scope;

@@ -7,11 +7,18 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::{
-    sessions::{Claim, Kind, Live},
-    signing_keys::{Ring, ring_key},
+    sessions::{Claim, Live},
     stateless_jwt::signature_only,
 };
-use crate::{App, Error, Result, app::Caller, base::crypto, records::user::Role};
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    base::{crypto, role::Role},
+    records::{
+        key_set::{Ring, ring_key},
+        session::Kind,
+    },
+};
 
 #[derive(Serialize, Deserialize)]
 struct Claims {

@@ -7,10 +7,10 @@ use uuid::Uuid;
 
 use crate::{
     App, Error, Result,
-    app::Caller,
-    auth::guard::{Credential, Method, Principal},
-    ledger::{directory, edit::Edit, revocations},
-    records::user::{Role, Stamp, User},
+    auth::principal::{Credential, Method, Principal},
+    base::role::Role,
+    ledger::revocations,
+    records::user::{Stamp, User},
 };
 
 /// Keeps out tokens that another service signed with the same `JWT_SECRET`.
@@ -103,25 +103,4 @@ pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Principal>> {
         credential: Credential::Session { stamp: claims.stamp, id: claims.sid },
         user: None,
     }))
-}
-
-/// Ends this one JWT, if it is valid.
-pub(crate) async fn blacklist(app: &App, caller: &Caller, token: &str) -> Result<()> {
-    let Some(Principal { user_id, credential: Credential::Session { id, .. }, .. }) =
-        check(app, token).await?
-    else {
-        return Ok(());
-    };
-    let Some(user) = directory::get(app, user_id).await? else { return Ok(()) };
-    let mut edit = Edit::new(app, &caller.acting_as(&user), user);
-    loop {
-        edit.revoke_jwt(&id)?;
-        edit.audit("jwt.revoked", None)?;
-        match edit.save().await {
-            Ok(false) => {}
-            // Deleting the user has ended it.
-            Ok(true) | Err(Error::NotFound(_)) => return Ok(()),
-            Err(error) => return Err(error),
-        }
-    }
 }

@@ -1,14 +1,16 @@
 //! What an admin or an operator does to a user.
 
 use secrecy::SecretString;
+use serde::Deserialize;
+use uuid::Uuid;
 
 use crate::{
     App, Error, Result,
-    base::names,
-    credentials::{api_keys, refresh_tokens, sessions},
-    ledger::{audit::Actor, edit::Edit},
-    platform::passwords,
-    records::user::{Role, User},
+    app::Actor,
+    base::{crypto, names, role::Role},
+    credentials::{api_keys, password_policy, refresh_tokens, sessions},
+    ledger::{audit, directory::insert, edit::Edit},
+    records::user::User,
 };
 
 #[derive(Default, serde::Deserialize, utoipa::ToSchema)]
@@ -27,7 +29,7 @@ pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> R
     let email = changes.email.as_deref().map(parse).transpose()?;
     let mut hash = None;
     if let Some(password) = &changes.password {
-        passwords::check_user_password(app, password, user.names())?;
+        password_policy::check_user_password(app, password, user.names())?;
         hash = Some(app.hasher.hash(password).await?);
     }
     let mut edit = Edit::by_admin(app, actor, user);
@@ -90,4 +92,41 @@ pub async fn delete(app: &App, actor: &Actor, user: User) -> Result<()> {
             return Ok(());
         }
     }
+}
+
+#[derive(Deserialize, utoipa::ToSchema)]
+pub struct NewUser {
+    pub username: String,
+    pub email: Option<String>,
+    #[schema(value_type = String)]
+    pub password: SecretString,
+    #[serde(default)]
+    pub role: Role,
+}
+
+pub async fn create(app: &App, actor: &Actor, new: NewUser) -> Result<User> {
+    password_policy::check_user_password(
+        app,
+        &new.password,
+        new.email.iter().chain([&new.username]),
+    )?;
+    create_with_id(app, actor, crypto::uuid_from(crypto::random()), new).await
+}
+
+/// Skips the password rules, which the demo's well-known passwords break.
+pub async fn create_demo_user(app: &App, id: Uuid, new: NewUser) -> Result<User> {
+    create_with_id(app, &Actor::operator(None), id, new).await
+}
+
+async fn create_with_id(app: &App, actor: &Actor, id: Uuid, new: NewUser) -> Result<User> {
+    let username = names::username(&new.username)?;
+    let email = match &new.email {
+        Some(email) => Some(names::email(email)?),
+        None => names::email(&username).ok(),
+    };
+    let hash = app.hasher.hash(&new.password).await?;
+    let user = User { email, role: new.role, ..User::new(app, id, username, hash) };
+    let event = audit::entry(app, actor, "user.created", Some(&user), Some(user.role.as_str()))?;
+    insert(app, &user, vec![event]).await?;
+    Ok(user)
 }

@@ -11,17 +11,20 @@ use crate::{
     base::{
         clock::{self, DAY},
         crypto, names,
+        rate::Rate,
+        role::Role,
+        scope::{ADMIN_SCOPE, is_scope},
     },
-    credentials::api_keys::{
-        ADMIN_SCOPE, ApiKey, KeyType, format_key, is_scope, key, live, stored,
-    },
+    credentials::api_keys::{MAX_KEY_LENGTH, format_key, live, owner_of, stored},
     ledger::{
         edit::Edit,
         one_time::{self, Purpose},
-        rate_limit::Rate,
     },
     platform::store::{Record, Write},
-    records::user::{Role, Stamp, User},
+    records::{
+        api_key::{ApiKey, KeyType, key},
+        user::{Stamp, User},
+    },
 };
 
 const MAX_SCOPES: usize = 20;
@@ -263,4 +266,21 @@ pub async fn revoke_all(app: &App, by: By<'_>) -> Result<()> {
             return Ok(());
         }
     }
+}
+
+/// Makes `secret` the demo user's key, in place of an earlier one.
+pub async fn install_demo_key(app: &App, demo: &User, secret: &str) -> Result<()> {
+    const NAME: &str = "Demo key";
+    if secret.len() > MAX_KEY_LENGTH
+        || owner_of(secret) != demo.id
+        || !secret.bytes().all(|b| b.is_ascii_graphic())
+    {
+        return Err(Error::invalid(
+            "api_key",
+            "must be up to 128 visible ASCII characters, and not a generated key",
+        ));
+    }
+    let earlier = stored(app, demo.id).await?.into_iter().filter(|key| key.name == NAME);
+    app.store.delete_each(earlier.map(|key| key.key()).collect()).await?;
+    app.store.put(&ApiKey::new(app, demo, secret, NAME)).await
 }

@@ -2,22 +2,24 @@
 
 use secrecy::SecretString;
 
+use super::sessions;
 use crate::{
     App, Error, Result,
-    app::Caller,
-    auth::{account::Account, guard::Principal, login},
+    app::{Actor, Caller},
+    auth::{
+        account::Account,
+        guard::touch,
+        login::{self, session},
+        principal::Principal,
+    },
     base::crypto,
-    credentials::sessions::{self, Kind, Live},
-    ledger::{
-        audit::{self, Actor},
-        directory,
-        edit::Edit,
+    credentials::password_policy,
+    ledger::{audit, directory, edit::Edit},
+    platform::store::Write,
+    records::{
+        session::Kind,
+        user::{APP_ID, User},
     },
-    platform::{
-        passwords,
-        store::{Record, Write},
-    },
-    records::user::{APP_ID, User},
 };
 
 /// Proves that whoever sets the first password can read the deployment's root secret.
@@ -47,7 +49,7 @@ pub async fn set_up(
             "Setup needs the X-Setup-Token that `latchkey setup-token` prints",
         ));
     }
-    passwords::check_app_password(password, "Password")?;
+    password_policy::check_app_password(password, "Password")?;
     let holder = User::new(app, APP_ID, "app".to_owned(), app.hasher.hash(password).await?);
     let event = audit::entry(app, &caller.anonymous(), "app_password.set_up", Some(&holder), None)?;
     app.store.transact_or(vec![Write::create(&holder)?, event], ALREADY_DONE).await
@@ -55,7 +57,7 @@ pub async fn set_up(
 
 /// For a forgotten password. Every session ends.
 pub async fn reset(app: &App, actor: &Actor, password: &SecretString) -> Result<()> {
-    passwords::check_app_password(password, "Password")?;
+    password_policy::check_app_password(password, "Password")?;
     let holder =
         directory::get(app, APP_ID).await?.ok_or(Error::NotFound("application password"))?;
     let hash = app.hasher.hash(password).await?;
@@ -76,7 +78,7 @@ pub async fn log_in(
     recaptcha_token: Option<&str>,
 ) -> Result<()> {
     let pending = login::verify_app(app, caller, password, recaptcha_token).await?;
-    let cookie = sessions::start(app, caller, pending, Kind::AppPassword).await?;
+    let cookie = session::start(app, caller, pending, Kind::AppPassword).await?;
     caller.set_cookie(&app.settings.cookies.app_session, &cookie.value, cookie.max_age);
     Ok(())
 }
@@ -88,32 +90,6 @@ pub async fn log_out(app: &App, caller: &Caller) -> Result<()> {
     }
     caller.clear_cookie(name);
     Ok(())
-}
-
-/// The caller's session, extended. The cookie is sent again each time, because the authorizer may
-/// have extended the session where no cookie could be set.
-pub(crate) async fn touch(app: &App, caller: &Caller) -> Result<Option<Live>> {
-    let name = &app.settings.cookies.app_session;
-    for cookie in caller.cookies(name) {
-        let Some(mut live) = sessions::check_cookie(app, cookie, Kind::AppPassword).await? else {
-            continue;
-        };
-        let (now, duration) = (app.now(), app.settings.lifetimes.app_session);
-        // Sliding in steps saves a write on most requests.
-        if (now + duration).saturating_sub(live.session.expires_at) >= (duration / 10).max(1) {
-            let slide = Write::set(live.session.key(), "expires_at = :until")
-                .when("expires_at > :now")
-                .number(":until", now + duration)
-                .number(":now", now);
-            if !app.store.write(slide).await?.applied() {
-                continue;
-            }
-            live.session.expires_at = now + duration;
-        }
-        caller.set_cookie(name, cookie, live.session.expires_at.saturating_sub(now));
-        return Ok(Some(live));
-    }
-    Ok(None)
 }
 
 /// Counts as activity, and returns the seconds that the caller's session has left.

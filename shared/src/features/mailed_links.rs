@@ -14,23 +14,24 @@ use crate::{
     app::Caller,
     auth::{
         account::Account,
-        login::{self, Pending},
+        login::{completion, pending::Pending},
         recaptcha,
     },
     base::{
         clock::{HOUR, MINUTE},
         crypto, names,
+        rate::Rate,
     },
+    credentials::password_policy,
     ledger::{
         audit, directory,
         edit::Edit,
         one_time::{self, Holder, Purpose},
-        rate_limit::{self, Rate},
+        rate_limit,
         throttle::familiar,
     },
     platform::{
         mail::{self, Letter},
-        passwords,
         store::Write,
     },
     records::user::User,
@@ -229,12 +230,12 @@ pub async fn finish_sign_up(
     caller: &Caller,
     token: &str,
     password: &SecretString,
-) -> Result<login::Credentials> {
+) -> Result<completion::Credentials> {
     require_sign_up(app)?;
     caller.admit(app).await?;
     let (SignUp { email }, spend) = one_time::read(app, token).await?;
     check_new_address(&email)?;
-    passwords::check_user_password(app, password, [&email])?;
+    password_policy::check_user_password(app, password, [&email])?;
     let mut user = User::new(
         app,
         crypto::uuid_from(crypto::random()),
@@ -247,7 +248,7 @@ pub async fn finish_sign_up(
         Err(Error::Conflict(_)) => Err(Error::DeadToken),
         inserted => inserted,
     }?;
-    login::issue(app, caller, Pending::new(app, caller, user), false).await
+    completion::issue(app, caller, Pending::new(app, caller, user), false).await
 }
 
 pub async fn request_reset(
@@ -318,7 +319,7 @@ pub async fn finish_reset(
 ) -> Result<()> {
     caller.admit(app).await?;
     let (user, addressee, spend) = read_reset(app, token).await?;
-    passwords::check_user_password(app, password, user.names())?;
+    password_policy::check_user_password(app, password, user.names())?;
     let hash = app.hasher.hash(password).await?;
     let familiar = familiar::remember(app, &user, caller)?;
     let reset = |edit: &mut Edit| {
@@ -395,4 +396,8 @@ pub async fn finish_verification(
             return Ok(());
         }
     }
+}
+
+pub fn is_set_up(app: &App) -> bool {
+    app.settings.mail.is_some()
 }

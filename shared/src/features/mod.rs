@@ -3,7 +3,15 @@
 pub(crate) mod admin;
 pub(crate) mod api_keys;
 pub(crate) mod app_password;
+pub(crate) mod audit_trail;
+pub(crate) mod cookie_login;
 pub(crate) mod mailed_links;
+pub(crate) mod page_login;
 pub(crate) mod passkeys;
 pub(crate) mod request_tokens;
+pub(crate) mod second_factor;
+pub(crate) mod sessions;
+pub(crate) mod signing_keys;
+pub(crate) mod token_login;
 pub(crate) mod transfer;
+pub(crate) mod user_list;

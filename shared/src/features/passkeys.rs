@@ -13,7 +13,11 @@ use crate::{
     app::Caller,
     auth::{
         account::Account,
-        login::{self, Credentials, Pending, Proof},
+        login::{
+            self, Proof,
+            completion::{self, Credentials},
+            pending::Pending,
+        },
     },
     base::{
         clock::{self, MINUTE},
@@ -24,23 +28,12 @@ use crate::{
         edit::Edit,
         one_time::{self, Holder, Purpose},
     },
-    records::user::User,
+    records::{passkey::StoredPasskey, user::User},
 };
 
 const CEREMONY_LIFETIME: u64 = 5 * MINUTE;
 const MAX_PASSKEYS: usize = 10;
 const MAX_STORED_BYTES: usize = 4096;
-
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct StoredPasskey {
-    id: String,
-    name: String,
-    /// The library's own JSON for it.
-    credential: String,
-    counter: u32,
-    created_at: u64,
-    last_used_at: Option<u64>,
-}
 
 impl StoredPasskey {
     fn passkey(&self) -> Result<Passkey> {
@@ -325,7 +318,7 @@ pub async fn finish_login(app: &App, caller: &Caller, answer: Answer) -> Result<
                 last_used_at: Some(app.now()),
                 ..stored.clone()
             };
-            return login::issue(
+            return completion::issue(
                 app,
                 caller,
                 Pending::new(app, caller, user).by_passkey(used).spending(spend),

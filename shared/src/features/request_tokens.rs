@@ -8,13 +8,16 @@ use crate::{
     app::Caller,
     auth::{
         account::Account,
-        login::{self, Login},
+        login::{self, Login, session},
     },
     base::crypto,
-    credentials::sessions::{self, Cookie, Kind, Session},
+    credentials::sessions::{self, Cookie},
     ledger::{audit, directory},
     platform::store::{Key, Record, Table, Write},
-    records::user::{Stamp, User},
+    records::{
+        session::{Kind, Session},
+        user::{Stamp, User},
+    },
 };
 
 #[derive(Serialize, Deserialize)]
@@ -141,7 +144,7 @@ pub async fn exchange(app: &App, caller: &Caller, token: &str) -> Result<Cookie>
     let (session, cookie) = Session::with_cookie(app, caller, &user, Kind::RequestToken);
     let consume = Write::delete(stored.key()).when("expires_at > :now").number(":now", app.now());
     let write = app.store.transact_or(vec![consume, Write::put(&session)?], Error::DeadToken);
-    sessions::store_within_limit(app, &session, write).await?;
+    session::store_within_limit(app, &session, write).await?;
     Ok(cookie)
 }
 

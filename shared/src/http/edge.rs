@@ -15,7 +15,7 @@ use tracing::Instrument;
 use crate::{
     App, Error, Result,
     app::{Caller, Gateway},
-    auth::guard::is_read,
+    auth::principal::is_read,
 };
 
 pub(super) const DEFAULT_BODY_LIMIT: usize = 64 * 1024;

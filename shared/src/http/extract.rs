@@ -13,11 +13,7 @@ use super::edge::WholeUri;
 use crate::{
     App, Error, Result,
     app::Caller,
-    auth::{
-        account::Account,
-        decision,
-        guard::{self, Principal},
-    },
+    auth::{account::Account, decision, guard, principal::Principal},
 };
 
 /// A JSON object. No body counts as `{}`.

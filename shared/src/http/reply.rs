@@ -11,13 +11,15 @@ use super::{ErrorShape, Paging};
 use crate::{
     App, Error, Result,
     auth::{
-        guard::{Method, Principal},
-        login::Credentials,
+        login::completion::Credentials,
+        principal::{Method, Principal},
     },
-    base::clock,
-    credentials::sessions::{self, SessionInfo},
-    features::api_keys::{self, ApiKeyInfo, IssuedKey},
-    records::user::{Role, User},
+    base::{clock, role::Role},
+    features::{
+        api_keys::{self, ApiKeyInfo, IssuedKey},
+        sessions::{self, SessionInfo},
+    },
+    records::user::User,
 };
 
 #[derive(Serialize, ToSchema)]

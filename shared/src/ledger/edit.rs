@@ -2,15 +2,19 @@
 //! change (revocations, name claims, the list of admins, audit) commits with it.
 
 use super::{
-    audit::{self, Actor},
-    directory::{AdminSeat, active_admins, get},
+    audit,
+    directory::{active_admins, get},
     revocations,
 };
 use crate::{
     App, Error, Result,
-    base::names,
+    app::Actor,
     platform::store::{self, Record, Write},
-    records::user::{APP_ID, Stamp, User},
+    records::{
+        admin_entry::AdminSeat,
+        name_entry,
+        user::{APP_ID, Stamp, User},
+    },
 };
 
 const ATTEMPTS: u32 = 25;
@@ -103,17 +107,17 @@ impl<'a> Edit<'a> {
         if self.is_visible_change() {
             self.user.updated_at = self.app.now();
         }
-        let (old, new) = (names::claims(&self.before), names::claims(&self.user));
-        let lacks = |claims: &[names::Claim], claim: &names::Claim| {
+        let (old, new) = (name_entry::claims(&self.before), name_entry::claims(&self.user));
+        let lacks = |claims: &[name_entry::Claim], claim: &name_entry::Claim| {
             claims.iter().all(|other| other.hash != claim.hash)
         };
         let taken = || Error::Conflict("This e-mail address is taken".to_owned());
         for claim in new.iter().filter(|claim| lacks(&old, claim)) {
             self.require(Write::create(claim)?, taken());
         }
-        let mut known = names::other_spellings(&self.before);
+        let mut known = name_entry::other_spellings(&self.before);
         known.extend(old.iter().map(Record::key));
-        for key in names::other_spellings(&self.user) {
+        for key in name_entry::other_spellings(&self.user) {
             if !known.contains(&key) {
                 self.require(Write::require_absent(key), taken());
             }
@@ -129,8 +133,9 @@ impl<'a> Edit<'a> {
         self.user.version += 1;
         self.user.suspended = true;
         self.user.end_everything();
-        self.also
-            .extend(names::claims(&self.before).iter().map(|claim| Write::delete(claim.key())));
+        self.also.extend(
+            name_entry::claims(&self.before).iter().map(|claim| Write::delete(claim.key())),
+        );
         self.publish_state()?;
         self.commit(Write::delete(self.user.key())).await
     }

@@ -1,3 +1,12 @@
 //! What is stored. A record knows its shape and its key, and reads and writes nothing.
 
+pub(crate) mod admin_entry;
+pub(crate) mod api_key;
+pub(crate) mod event;
+pub(crate) mod key_set;
+pub(crate) mod name_entry;
+pub(crate) mod passkey;
+pub(crate) mod revocation;
+pub(crate) mod second_factor;
+pub(crate) mod session;
 pub(crate) mod user;

@@ -1,17 +1,13 @@
 //! Accounts. One item holds all that decides whether a user's credentials still count.
 
-use std::{fmt, str::FromStr};
-
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::{passkey::StoredPasskey, revocation::Share, second_factor::SecondFactor};
 use crate::{
-    App, Error, Result,
-    base::{clock, crypto, names},
-    credentials::second_factor::SecondFactor,
-    features::passkeys::StoredPasskey,
-    ledger::revocations::Share,
+    App,
+    base::{clock, crypto, names, role::Role},
     platform::store::{Key, Record, Table},
 };
 
@@ -22,43 +18,6 @@ pub(crate) const APP_ID: Uuid = Uuid::from_u128(0x8d0f3c52_6b1e_4a57_9c44_1f7a2e
 pub const DEMO_ID: Uuid = Uuid::from_u128(0x3e9b7a14_52c8_4d06_b7f1_6a0c8d25e493);
 
 pub const DEMO_ADMIN_ID: Uuid = Uuid::from_u128(0xc4a1d7e0_93b2_4f68_8a35_7e2d6b19f05c);
-
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema,
-)]
-#[serde(rename_all = "lowercase")]
-pub enum Role {
-    Readonly,
-    #[default]
-    User,
-    Admin,
-}
-
-impl Role {
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Readonly => "readonly",
-            Self::User => "user",
-            Self::Admin => "admin",
-        }
-    }
-}
-
-impl fmt::Display for Role {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(self.as_str())
-    }
-}
-
-impl FromStr for Role {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let mut roles = [Self::Admin, Self::User, Self::Readonly].into_iter();
-        let role = roles.find(|role| role.as_str().eq_ignore_ascii_case(text.trim()));
-        role.ok_or_else(|| Error::invalid("role", "The role must be admin, user or readonly"))
-    }
-}
 
 /// A random value that credentials copy when they are issued. Replacing it on the user ends them
 /// all in one write, which no concurrent login can slip past.

@@ -16,13 +16,15 @@ pub use cookies::{Cookies, Cookies as CookieNames};
 pub use services::{Mail, MailTransport, Recaptcha, Tmdb};
 
 use crate::{
+    Result,
     base::{
         clock::{DAY, HOUR},
-        crypto::MIN_SECRET_BYTES,
+        cost::Cost,
+        duration,
+        rate::Rate,
+        root_secret::MIN_SECRET_BYTES,
         route_rules::Rules,
     },
-    ledger::rate_limit::Rate,
-    platform::passwords::Cost,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -192,9 +194,9 @@ impl Lifetimes {
     pub const LONGEST_JWT: u64 = HOUR;
 
     fn read(env: Variables) -> Result<Self, SettingError> {
-        let lifetime = |name, default: u64| env.or(name, default, values::seconds);
+        let lifetime = |name, default: u64| env.or(name, default, duration::seconds);
         let bounded = |name, longest: u64| {
-            env.or(name, HOUR, |text| match values::seconds(text)? {
+            env.or(name, HOUR, |text| match duration::seconds(text)? {
                 seconds if seconds <= longest => Ok(seconds),
                 _ => Err(format!("must be at most {}h", longest / HOUR)),
             })

@@ -1,49 +1,10 @@
 //! Parsers for the values of settings. Each error completes the sentence "NAME …".
 
-use std::time::Duration;
-
 use url::Url;
 
-use crate::base::clock::DAY;
+pub use crate::base::duration::{duration, seconds};
 
-const LONGEST: Duration = Duration::from_secs(3650 * DAY);
-
-/// Go's duration syntax (`1h30m`, `1.5h`, `300ms`), with `d` for days.
-pub fn duration(text: &str) -> Result<Duration, String> {
-    let malformed = || "must be a duration such as 90s, 1h30m or 7d".to_owned();
-    let is_numeric = |c: char| c.is_ascii_digit() || c == '.';
-    let mut rest = text.strip_prefix('+').unwrap_or(text);
-    let mut nanos = 0.0;
-    while !rest.is_empty() {
-        let (number, tail) = rest.split_at(rest.find(|c| !is_numeric(c)).ok_or_else(malformed)?);
-        let (unit, tail) = tail.split_at(tail.find(is_numeric).unwrap_or(tail.len()));
-        let unit_nanos = match unit {
-            "ns" => 1.0,
-            "us" | "µs" | "μs" => 1e3,
-            "ms" => 1e6,
-            "s" => 1e9,
-            "m" => 60e9,
-            "h" => 3_600e9,
-            "d" => 86_400e9,
-            _ => return Err(malformed()),
-        };
-        nanos += number.parse::<f64>().map_err(|_| malformed())? * unit_nanos;
-        rest = tail;
-    }
-    let total = Duration::from_millis((nanos / 1e6).round() as u64);
-    if total.is_zero() || total > LONGEST {
-        return Err("must be a duration between 1ms and 3650d".to_owned());
-    }
-    Ok(total)
-}
-
-/// A lifetime, in whole seconds.
-pub fn seconds(text: &str) -> Result<u64, String> {
-    match duration(text)?.as_secs() {
-        0 => Err("must be at least 1s".to_owned()),
-        seconds => Ok(seconds),
-    }
-}
+use crate::Result;
 
 pub fn flag(text: &str) -> Result<bool, String> {
     match text.to_ascii_lowercase().as_str() {

@@ -2,12 +2,12 @@ use secrecy::SecretString;
 use tokio::join;
 use uuid::Uuid;
 
-use super::Pending;
+use super::pending::Pending;
 use crate::{
     App, Error, Result,
     app::Caller,
     ledger::{audit, throttle::Throttle},
-    platform::passwords::Verdict,
+    platform::passwords::hasher::Verdict,
     records::user::{self, User},
 };
 

@@ -2,29 +2,26 @@
 //! none is a way round throttling, suspension or the second factor.
 
 mod attempt;
-mod issue;
-mod pending;
-pub mod two_steps;
+pub(crate) mod completion;
+pub(crate) mod pending;
+pub(crate) mod session;
 
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use tokio::join;
 use utoipa::ToSchema;
 
-pub(crate) use issue::issue;
-pub use issue::{Credentials, with_cookie_jwt_and_key};
-pub(crate) use pending::Pending;
-
 use super::{account::Account, recaptcha};
 use crate::{
     App, Error, Result,
     app::Caller,
     base::{crypto, names},
+    credentials::password_policy,
     ledger::directory,
-    platform::passwords,
     records::user,
 };
 use attempt::Attempt;
+use pending::Pending;
 
 /// What a client sends to log in.
 #[derive(Default, Deserialize, ToSchema)]
@@ -50,7 +47,7 @@ impl Login {
             self.password.as_ref().filter(|password| !password.expose_secret().is_empty());
         let (username, password) = username.zip(password).ok_or(Error::MissingLogin)?;
         names::check_length(username)?;
-        passwords::check_length(password)?;
+        password_policy::check_length(password)?;
         Ok((username, password))
     }
 }
@@ -103,7 +100,7 @@ pub(crate) async fn verify_app<'a>(
     password: &SecretString,
     recaptcha_token: Option<&str>,
 ) -> Result<Pending<'a>> {
-    passwords::check_length(password)?;
+    password_policy::check_length(password)?;
     let attempt = Attempt::admitted(app, caller, user::APP_ID).await?;
     recaptcha::verify(app, caller, recaptcha_token).await?;
     attempt.judge(password).await
@@ -136,7 +133,7 @@ async fn confirm<'a>(
     password: &SecretString,
 ) -> Result<Pending<'a>> {
     account.require_session()?;
-    passwords::check_length(password)?;
+    password_policy::check_length(password)?;
     let attempt = Attempt::admitted(app, caller, account.user.id).await?;
     let mut pending = match attempt.judge(password).await {
         Err(Error::WrongLogin) => return Err(Error::WrongCurrentPassword),

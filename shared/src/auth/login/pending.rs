@@ -6,14 +6,13 @@ use crate::{
     app::Caller,
     auth::account::Account,
     credentials::second_factor,
-    features::passkeys::StoredPasskey,
     ledger::{
         audit,
         edit::Edit,
         throttle::{Places, familiar},
     },
     platform::store::Write,
-    records::user::User,
+    records::{passkey::StoredPasskey, user::User},
 };
 
 /// A first factor that was right. The second is checked only as part of the write that uses the

@@ -10,7 +10,7 @@ use axum::http::Method;
 
 pub(crate) use parse::standard_method;
 
-use crate::records::user::Role;
+use super::role::Role;
 
 #[derive(Clone, Default)]
 pub struct Rules(Vec<Rule>);

@@ -5,7 +5,10 @@ use std::str::FromStr;
 use axum::http::Method;
 
 use super::{Rule, Rules, readings};
-use crate::{credentials::api_keys, records::user::Role};
+use crate::{
+    Result,
+    base::{role::Role, scope},
+};
 
 impl FromStr for Rules {
     type Err = String;
@@ -43,9 +46,7 @@ fn rule(text: &str) -> Result<Rule, String> {
             Some(("role", role)) => {
                 rule.role = rule.role.max(role.parse().map_err(|_| malformed())?)
             }
-            Some(("scope", scope)) if api_keys::is_scope(scope) => {
-                rule.scopes.push(scope.to_owned())
-            }
+            Some(("scope", scope)) if scope::is_scope(scope) => rule.scopes.push(scope.to_owned()),
             _ => return Err(malformed()),
         }
     }

@@ -4,18 +4,20 @@ use uuid::Uuid;
 use super::{PortableKey, PortableUser};
 use crate::{
     App, Error, Result,
-    base::{clock, crypto, names},
-    credentials::{api_keys::ApiKey, second_factor},
+    app::Actor,
+    base::{clock, crypto, names, role::Role},
+    credentials::second_factor,
     features::{api_keys::NewKey, passkeys},
-    ledger::{
-        audit::{self, Actor},
-        directory,
-    },
+    ledger::{audit, directory},
     platform::{
-        passwords::StoredHash,
+        passwords::stored::StoredHash,
         store::{Key, Record, Write},
     },
-    records::user::{self, Role, Stamp, User},
+    records::{
+        api_key::ApiKey,
+        name_entry,
+        user::{self, Stamp, User},
+    },
 };
 
 /// So many users fit one transaction, at up to four items each.
@@ -119,7 +121,7 @@ impl Candidate {
     /// The claim that a user would hold whose name is this user's id.
     fn id_as_name(&self) -> Option<Key> {
         let is_own_name = names::as_id(&self.user.username) == Some(self.user.id);
-        let key = names::claim_key(&names::hash(&self.user.id.to_string()));
+        let key = name_entry::claim_key(&names::hash(&self.user.id.to_string()));
         (self.has_own_id && !is_own_name).then_some(key)
     }
 
@@ -132,7 +134,7 @@ impl Candidate {
     }
 
     fn claim_keys(&self) -> impl Iterator<Item = Key> {
-        names::claims(&self.user).into_iter().map(|claim| claim.key()).chain(self.id_as_name())
+        name_entry::claims(&self.user).into_iter().map(|claim| claim.key()).chain(self.id_as_name())
     }
 
     fn beside(&self, existing: &User) -> Outcome {
@@ -243,7 +245,9 @@ pub async fn import(app: &App, batch: &[Candidate], dry_run: bool) -> Result<Vec
     for candidate in batch {
         let mut existing = found.take::<User>(&candidate.user.key())?;
         for key in candidate.claim_keys() {
-            if let Some(claim) = found.take::<names::Claim>(&key)?.filter(|_| existing.is_none()) {
+            if let Some(claim) =
+                found.take::<name_entry::Claim>(&key)?.filter(|_| existing.is_none())
+            {
                 existing = directory::get(app, claim.user_id).await?;
             }
         }

@@ -7,16 +7,17 @@ use serde::{Deserialize, Serialize};
 
 pub use import::{BATCH, Candidate, Outcome, import, record_import};
 
-use super::passkeys::StoredPasskey;
 use crate::{
     App, Result,
+    app::Actor,
     base::clock,
-    credentials::{
-        api_keys::{self, ApiKey, KeyType},
-        second_factor,
+    credentials::{api_keys, second_factor},
+    ledger::audit,
+    records::{
+        api_key::{ApiKey, KeyType},
+        passkey::StoredPasskey,
+        user::User,
     },
-    ledger::audit::{self, Actor},
-    records::user::User,
 };
 
 /// A user as a file holds them. Only a name and `password_hash` are required.

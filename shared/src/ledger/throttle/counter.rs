@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     App, Result,
-    base::clock::MINUTE,
-    ledger::rate_limit::{self, Rate, Window},
+    base::{clock::MINUTE, rate::Rate},
+    ledger::rate_limit::{self, Window},
     platform::store::{Items, Key, Record, Write, timeline},
 };
 

@@ -9,13 +9,12 @@ use std::iter::once;
 use futures_util::future::join_all;
 use tokio::join;
 
-use super::rate_limit::Rate;
 use crate::{
     App, Error, Result,
     app::Caller,
-    base::clock::MINUTE,
+    base::{clock::MINUTE, rate::Rate},
     platform::{
-        passwords::Turn,
+        passwords::hasher::Turn,
         store::{self, Items, Key},
     },
 };

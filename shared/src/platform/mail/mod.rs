@@ -40,10 +40,6 @@ pub(crate) struct Letter {
     pub after_link: String,
 }
 
-pub fn is_set_up(app: &App) -> bool {
-    app.settings.mail.is_some()
-}
-
 pub(crate) fn settings(app: &App) -> Result<&Mail> {
     app.settings.mail.as_ref().ok_or(Error::Forbidden("This service sends no mail: ask an admin"))
 }

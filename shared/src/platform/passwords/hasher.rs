@@ -1,5 +1,4 @@
 use std::{
-    str::FromStr,
     sync::{Arc, Mutex, PoisonError},
     time::Duration,
 };
@@ -9,40 +8,15 @@ use secrecy::{ExposeSecret, SecretString};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{StoredHash, workspace::Workspace};
-use crate::{Error, Result, base::crypto};
+use super::{stored::StoredHash, workspace::Workspace};
+use crate::{
+    Error, Result,
+    base::{cost::Cost, crypto},
+};
 
 /// Each hash holds its whole memory cost, so a flood must queue.
 const MOST_AT_ONCE: usize = 4;
 const LONGEST_WAIT: Duration = Duration::from_secs(25);
-
-/// Argon2id's cost. It can be raised, never lowered below the default.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Cost {
-    pub memory_kib: u32,
-    pub passes: u32,
-}
-
-impl Cost {
-    pub const DEFAULT: Self = Self { memory_kib: 19_456, passes: 2 };
-}
-
-impl FromStr for Cost {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let parts = text
-            .strip_prefix("m=")
-            .and_then(|rest| rest.trim_end_matches(",p=1").split_once(",t="));
-        match parts.map(|(memory, passes)| (memory.parse(), passes.parse())) {
-            Some((Ok(memory_kib @ 19_456..=262_144), Ok(passes @ 2..=8))) => {
-                Ok(Self { memory_kib, passes })
-            }
-            _ => Err("must be like m=19456,t=2, with m from 19456 to 262144 and t from 2 to 8"
-                .to_owned()),
-        }
-    }
-}
 
 pub(crate) enum Verdict {
     Wrong,

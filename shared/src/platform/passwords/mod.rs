@@ -1,11 +1,5 @@
-//! Passwords: what is accepted, and how it is hashed.
+//! Hashing passwords, and checking the hashes of other systems.
 
-mod hasher;
-mod policy;
-mod stored;
+pub(crate) mod hasher;
+pub(crate) mod stored;
 mod workspace;
-
-pub use hasher::{Cost, Hasher};
-pub(crate) use hasher::{Turn, Verdict};
-pub(crate) use policy::{check_app_password, check_length, check_user_password};
-pub use stored::{StoredHash, Unusable};

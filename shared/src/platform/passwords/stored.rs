@@ -7,8 +7,11 @@ use aws_lc_rs::pbkdf2;
 use data_encoding::{BASE64_NOPAD, HEXLOWER_PERMISSIVE};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Cost, workspace::Workspace};
-use crate::{Error, Result, base::crypto};
+use super::workspace::Workspace;
+use crate::{
+    Error, Result,
+    base::{cost::Cost, crypto},
+};
 
 // Each ceiling is a few seconds of one vCPU, well within a function's memory and time.
 const MAX_MEMORY_KIB: u64 = 256 * 1024;

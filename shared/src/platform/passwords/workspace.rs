@@ -1,7 +1,7 @@
 //! Argon2id in memory that is wiped and kept for the next hash. The feature `fast-argon2` chooses
 //! the implementation; both give the same digests.
 
-use super::Cost;
+use crate::{Result, base::cost::Cost};
 
 pub(super) struct Workspace {
     #[cfg(feature = "fast-argon2")]

@@ -1,16 +1,17 @@
 //! Writing revocations. Every instance reads the whole feed, so one user's share of it is bounded:
 //! one entry for their state, and a few for sessions. Further sessions are looked up one by one.
 
-use serde::{Deserialize, Serialize};
-use uuid::Uuid;
-
-use super::{Entry, FEED, KEPT_FOR, Revoked, UserState};
 use crate::{
     App, Result,
+    app::Actor,
     base::clock::MINUTE,
-    ledger::audit::Actor,
-    platform::store::{Key, Query, Record, Table, Write, timeline},
-    records::user::{Stamp, Standing, User},
+    platform::store::{Key, Query, Table, Write, timeline},
+    records::{
+        revocation::{
+            Entry, FEED, KEPT_FOR, Revoked, RevokedSession, UserState, partition, unlisted_sessions,
+        },
+        user::{Stamp, Standing, User},
+    },
 };
 
 /// In each period of `KEPT_FOR`.
@@ -19,38 +20,11 @@ const LISTED_SESSIONS: u32 = 20;
 /// DynamoDB takes writes from a laptop whose clock is up to this slow, so its entries are dated ahead.
 const OPERATOR_SKEW: u64 = 15 * MINUTE;
 
-/// What a user has in the feed. It is stored on the user.
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Share {
-    state_id: Option<String>,
-    sessions: u32,
-    counted_until: u64,
-    overflow_id: Option<String>,
-    overflows_until: u64,
-}
-
-/// A revoked session, under a key of its own.
-#[derive(Serialize, Deserialize)]
-struct RevokedSession {
-    id: String,
-    expires_at: u64,
-}
-
-impl Record for RevokedSession {
-    fn key(&self) -> Key {
-        Key::single(Table::Revocations, partition(&self.id))
-    }
-}
-
-fn partition(session_id: &str) -> String {
-    format!("session#{session_id}")
-}
-
 fn date_ms(app: &App, actor: &Actor) -> u64 {
     app.clock.millis() + if actor.is_operator() { OPERATOR_SKEW * 1000 } else { 0 }
 }
 
-fn entry(at_ms: u64, revoked: Revoked) -> Entry {
+pub(crate) fn entry(at_ms: u64, revoked: Revoked) -> Entry {
     Entry { id: timeline::new_id(at_ms), revoked, expires_at: at_ms / 1000 + KEPT_FOR }
 }
 
@@ -69,18 +43,16 @@ pub(crate) fn of_user(app: &App, actor: &Actor, user: &mut User) -> Result<Vec<W
 }
 
 /// Sorted after the last entry, the new one cannot be missed by a read that misses that one.
-fn replace(last_id: &mut Option<String>, at_ms: u64, revoked: Revoked) -> Result<Vec<Write>> {
+pub(crate) fn replace(
+    last_id: &mut Option<String>,
+    at_ms: u64,
+    revoked: Revoked,
+) -> Result<Vec<Write>> {
     let last_ms = last_id.as_deref().and_then(timeline::millis_of).unwrap_or(0);
     let entry = entry(at_ms.max(last_ms + 1), revoked);
     let last = last_id.replace(entry.id.clone());
     let removal = last.map(|id| Write::delete(Key::new(Table::Revocations, FEED, id)));
     Ok([Write::put(&entry)?].into_iter().chain(removal).collect())
-}
-
-/// Stands in the feed for all of a user's sessions that it does not list. It is an entry of its
-/// own, since the first release would replace a user's state with one that does not say so.
-pub(super) fn unlisted_sessions(user_id: Uuid) -> String {
-    format!("unlisted#{user_id}")
 }
 
 /// The writes that end one session's JWT, and whether the feed lists it. If not, the user's state

@@ -1,3 +1,5 @@
+//! Which passwords are accepted.
+
 use secrecy::{ExposeSecret, SecretString};
 use unicode_normalization::UnicodeNormalization;
 
@@ -6,7 +8,7 @@ use crate::{App, Error, Result, base::names::fold};
 const MAX_BYTES: usize = 1024;
 
 /// The crate's NOTICE says where this list is from.
-const COMMON: &str = include_str!("common.txt");
+const COMMON: &str = include_str!("common_passwords.txt");
 
 pub(crate) fn check_length(password: &SecretString) -> Result<()> {
     if password.expose_secret().nfc().map(char::len_utf8).sum::<usize>() > MAX_BYTES {

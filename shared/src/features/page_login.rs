@@ -4,10 +4,10 @@
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 
-use super::{Login, Pending, issue::issue, verify};
 use crate::{
     App, Result,
     app::Caller,
+    auth::login::{Login, completion::issue, pending::Pending, verify},
     base::clock::MINUTE,
     ledger::one_time::{self, Holder, Purpose},
 };

@@ -1,22 +1,16 @@
 //! What lets the stateless JWT be revoked: a feed of recent revocations, of which each instance
 //! holds a copy that is never more than five seconds old when used.
 
-mod share;
-
 use std::collections::HashMap;
 
-use serde::{Deserialize, Serialize};
 use tokio::sync::{RwLock, RwLockReadGuard};
 use uuid::Uuid;
-
-pub(crate) use share::{Share, is_session_revoked, of_session, of_user};
 
 use crate::{
     App, Result,
     base::clock::MINUTE,
-    platform::store::{Key, Query, Record, Table, timeline},
-    records::user::{Role, Standing},
-    settings::Lifetimes,
+    platform::store::{Query, Table, timeline},
+    records::revocation::{self, Entry, FEED, KEPT_FOR, Revoked, UserState},
 };
 
 /// How old a copy of revocations or of signing keys may be.
@@ -25,53 +19,6 @@ pub(crate) const MAX_AGE_MS: u64 = 5000;
 /// An entry is dated before its write lands, by a clock that may differ from the reader's, so each
 /// read goes back over the one before.
 const OVERLAP_MS: u64 = MINUTE * 1000;
-
-/// Covers a login that read the user before a revocation and signed its JWT after it.
-const KEPT_FOR: u64 = Lifetimes::LONGEST_JWT + 5 * MINUTE;
-
-const FEED: &str = "feed";
-
-#[derive(Serialize, Deserialize)]
-struct Entry {
-    id: String,
-    revoked: Revoked,
-    expires_at: u64,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Revoked {
-    /// The id of a session, whose JWT ends.
-    Session(String),
-    User(UserState),
-}
-
-/// A user after a change of name, role or standing. It overrules JWTs made from an older version.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct UserState {
-    id: Uuid,
-    pub version: u64,
-    pub role: Role,
-    /// The first release reads only this. While `overflow` is set it admits no JWT.
-    standing: Standing,
-    /// The true standing of a user who has revoked more sessions than the feed lists.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    overflow: Option<Standing>,
-    #[serde(default)]
-    pub username: Option<String>,
-}
-
-impl UserState {
-    pub fn standing(&self) -> &Standing {
-        self.overflow.as_ref().unwrap_or(&self.standing)
-    }
-}
-
-impl Record for Entry {
-    fn key(&self) -> Key {
-        Key::new(Table::Revocations, FEED, &self.id)
-    }
-}
 
 #[derive(Default)]
 pub(crate) struct Revocations(RwLock<Copy>);
@@ -91,7 +38,7 @@ impl Copy {
     }
 
     pub fn has_unlisted_sessions(&self, user_id: Uuid) -> bool {
-        self.has_session(&share::unlisted_sessions(user_id))
+        self.has_session(&revocation::unlisted_sessions(user_id))
     }
 
     pub fn user(&self, id: Uuid) -> Option<&UserState> {

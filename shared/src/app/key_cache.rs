@@ -1,0 +1,31 @@
+//! This instance's copy of the signing keys.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::revocation_cache::MAX_AGE_MS;
+use crate::records::key_set::Ring;
+
+/// This instance's copy of the ring, and when its read began.
+#[derive(Default)]
+pub(crate) struct KeyCache(Mutex<Option<(Arc<Ring>, u64)>>);
+
+impl KeyCache {
+    fn lock(&self) -> MutexGuard<'_, Option<(Arc<Ring>, u64)>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn fresh(&self, now_ms: u64) -> Option<Arc<Ring>> {
+        self.lock()
+            .clone()
+            .filter(|(_, read_at)| now_ms.abs_diff(*read_at) < MAX_AGE_MS)
+            .map(|(ring, _)| ring)
+    }
+
+    pub fn remember(&self, ring: Ring, read_at_ms: u64) -> Arc<Ring> {
+        let mut copy = self.lock();
+        // Keeping the known ring keeps its opened keys, and a slow read from undoing a newer one.
+        let known =
+            copy.take().map(|(known, _)| known).filter(|known| known.version >= ring.version);
+        copy.insert((known.unwrap_or_else(|| Arc::new(ring)), read_at_ms)).0.clone()
+    }
+}

@@ -1,0 +1,69 @@
+//! Storing the session that a login starts.
+
+use tokio::join;
+
+use super::pending::Pending;
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    credentials::sessions::{Cookie, stored},
+    ledger::directory,
+    platform::store::{Query, Record, Table, Write},
+    records::session::{Kind, Session},
+};
+
+/// Completes a login with a cookie session.
+pub(crate) async fn start(
+    app: &App,
+    caller: &Caller,
+    pending: Pending<'_>,
+    kind: Kind,
+) -> Result<Cookie> {
+    let (session, cookie) = Session::with_cookie(app, caller, pending.user(), kind);
+    store(app, &session, pending, Vec::new()).await?;
+    Ok(cookie)
+}
+
+pub(crate) async fn store(
+    app: &App,
+    session: &Session,
+    pending: Pending<'_>,
+    mut also: Vec<Write>,
+) -> Result<()> {
+    also.push(Write::put(session)?);
+    store_within_limit(app, session, pending.log_in(also)).await
+}
+
+/// Runs `write`, which stores `session`. Over the limit the oldest sessions go, since refusing the
+/// login would lock out someone who has no session at hand to clear them with.
+pub(crate) async fn store_within_limit(
+    app: &App,
+    session: &Session,
+    write: impl Future<Output = Result<()>>,
+) -> Result<()> {
+    let (written, count) =
+        join!(write, app.store.count(Query::new(Table::Sessions, session.user_id)));
+    written?;
+    // The count may or may not include the new session.
+    let trimmed = async {
+        if count? < app.settings.max_sessions { Ok(()) } else { trim(app, session).await }
+    };
+    // The login has happened, and may have spent a code. The next one trims in its place.
+    if let Err(Error::Unavailable { cause }) = trimmed.await {
+        tracing::warn!(cause, "old sessions were not trimmed");
+    }
+    Ok(())
+}
+
+async fn trim(app: &App, session: &Session) -> Result<()> {
+    // Read after the sessions, the user is at least as new as any of them.
+    let stored = stored(app, session.user_id).await?;
+    let Some(user) = directory::get(app, session.user_id).await? else { return Ok(()) };
+    let (mut live, mut surplus): (Vec<_>, Vec<_>) = stored
+        .into_iter()
+        .filter(|other| other.id != session.id)
+        .partition(|other| user.admits(&other.stamp, &other.id));
+    live.sort_by(|a, b| (b.created_at, &b.id).cmp(&(a.created_at, &a.id)));
+    surplus.extend(live.into_iter().skip(app.settings.max_sessions - 1));
+    app.store.delete_each(surplus.iter().map(Record::key).collect()).await
+}

@@ -1,0 +1,123 @@
+//! An authenticated caller, and what they may do.
+
+use axum::http::Method as HttpMethod;
+use serde::Serialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::{
+    Error, Result,
+    app::Caller,
+    base::{role::Role, scope},
+    credentials::sessions::Live,
+    records::user::{Stamp, User},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = AuthMethod)]
+pub enum Method {
+    Session,
+    Jwt,
+    ApiKey,
+}
+
+impl Method {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Session => "session",
+            Self::Jwt => "jwt",
+            Self::ApiKey => "api_key",
+        }
+    }
+}
+
+pub(crate) enum Credential {
+    Session { stamp: Stamp, id: String },
+    ApiKey,
+}
+
+/// An authenticated caller. As a handler's argument it guards the route: 401 without a valid
+/// credential, and 403 where a route rule refuses or a `readonly` user would change something.
+pub struct Principal {
+    pub user_id: Uuid,
+    pub username: String,
+    pub role: Role,
+    pub method: Method,
+    /// An API key's scopes. Other credentials have none, and need none.
+    pub scopes: Vec<String>,
+    pub(crate) credential: Credential,
+    /// Absent only for the stateless JWT.
+    pub(crate) user: Option<Box<User>>,
+}
+
+impl Principal {
+    pub(crate) fn new(
+        user: User,
+        method: Method,
+        credential: Credential,
+        scopes: Vec<String>,
+    ) -> Self {
+        Self {
+            user_id: user.id,
+            username: user.username.clone(),
+            role: user.role,
+            method,
+            scopes,
+            credential,
+            user: Some(Box::new(user)),
+        }
+    }
+
+    pub(crate) fn of_session(live: Live, method: Method) -> Self {
+        let credential = Credential::Session { stamp: live.session.stamp, id: live.session.id };
+        Self::new(live.user, method, credential, Vec::new())
+    }
+
+    pub(crate) fn of_cookie(live: Live) -> Self {
+        Self::of_session(live, Method::Session)
+    }
+
+    /// What a back end behind the authorizer or a proxy is told. `admin` says whether the caller may
+    /// act as one, which an admin's API key may not without the scope.
+    pub fn facts(&self) -> [(&'static str, String); 6] {
+        [
+            ("user_id", self.user_id.to_string()),
+            ("username", self.username.clone()),
+            ("role", self.role.to_string()),
+            ("method", self.method.as_str().to_owned()),
+            ("scopes", self.scopes.join(" ")),
+            ("admin", self.require_role(Role::Admin).is_ok().to_string()),
+        ]
+    }
+
+    /// Demands this role or a higher one. To act as an admin, a key also needs the scope `admin`.
+    pub fn require_role(&self, role: Role) -> Result<()> {
+        match role {
+            _ if self.role < role => Err(Error::Forbidden("Your role does not allow this")),
+            Role::Admin => self.require_scope(scope::ADMIN_SCOPE),
+            _ => Ok(()),
+        }
+    }
+
+    /// Scopes narrow API keys. A user who logged in passes every scope.
+    pub fn require_scope(&self, scope: &str) -> Result<()> {
+        if self.method == Method::ApiKey && !self.scopes.iter().any(|held| held == scope) {
+            return Err(Error::Forbidden("This API key lacks the scope for this"));
+        }
+        Ok(())
+    }
+
+    /// What every guarded route demands of a request that changes state.
+    pub fn require_method(&self, caller: &Caller, method: &HttpMethod) -> Result<()> {
+        if is_read(method) {
+            return Ok(());
+        }
+        caller.require_trusted_origin()?;
+        self.require_role(Role::User)
+    }
+}
+
+pub(crate) fn is_read(method: &HttpMethod) -> bool {
+    matches!(*method, HttpMethod::GET | HttpMethod::HEAD | HttpMethod::OPTIONS)
+}

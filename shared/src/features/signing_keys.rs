@@ -1,0 +1,92 @@
+//! Publishing and rotating the keys that sign access tokens.
+
+use std::time::Duration;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::{
+    App, Error, Result,
+    app::{Actor, revocation_cache::MAX_AGE_MS},
+    base::clock::{self, HOUR, MINUTE},
+    credentials::signing_keys::ring,
+    ledger::audit,
+    platform::store::Write,
+    records::key_set::{Ring, SigningKey},
+    settings::Lifetimes,
+};
+
+/// API Gateway caches a JWKS for up to two hours, so a key is published that long before it signs.
+const LEAD_TIME: u64 = 2 * HOUR + 5 * MINUTE;
+
+/// How long until every instance has seen a change.
+pub const PROPAGATION: Duration = Duration::from_millis(MAX_AGE_MS);
+
+#[derive(Serialize)]
+pub struct KeyInfo {
+    pub kid: String,
+    pub signs_from: String,
+    pub published_until: Option<String>,
+}
+
+pub async fn list(app: &App) -> Result<Vec<KeyInfo>> {
+    let describe = |key: &SigningKey| KeyInfo {
+        kid: key.kid.clone(),
+        signs_from: clock::rfc3339(key.signs_from),
+        published_until: key.published_until.map(clock::rfc3339),
+    };
+    Ok(ring(app).await?.published(app.now()).map(describe).collect())
+}
+
+/// Publishes a new key that takes over once every verifier can know it. The old one stays until
+/// its last token has expired. In an emergency the new key takes over now, and all others go.
+pub async fn rotate(app: &App, actor: &Actor, emergency: bool) -> Result<()> {
+    let (current, now) = (ring(app).await?, app.now());
+    // With the wrong root secret, this would publish a key that no function can open.
+    current.signer(now)?.private(app)?;
+    let mut keys: Vec<_> = current.published(now).filter(|_| !emergency).cloned().collect();
+    if let Some(waiting) = keys.iter().skip(1).find(|key| key.signs_from > now) {
+        let from = clock::rfc3339(waiting.signs_from);
+        return Err(Error::Conflict(format!(
+            "A rotation is under way: key {} signs from {from}",
+            waiting.kid
+        )));
+    }
+    let new = SigningKey::generate(app, if emergency { now } else { now + LEAD_TIME }).await?;
+    for old in &mut keys {
+        old.published_until.get_or_insert(new.signs_from + Lifetimes::LONGEST_TOKEN + 5 * MINUTE);
+    }
+    let action = if emergency { "signing_key.replaced" } else { "signing_key.rotated" };
+    let event = audit::entry(app, actor, action, None, Some(&new.kid))?;
+    keys.push(new);
+    let ring = Ring { version: current.version + 1, keys };
+    let write = Write::put(&ring)?.when("#version = :version").number(":version", current.version);
+    if app.store.transact(vec![write, event]).await?.is_some() {
+        return Err(Error::Conflict("The signing keys changed meanwhile: try again".to_owned()));
+    }
+    app.signing_keys.remember(ring, app.clock.millis());
+    Ok(())
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Jwk {
+    kty: &'static str,
+    #[serde(rename = "use")]
+    usage: &'static str,
+    alg: &'static str,
+    kid: String,
+    n: String,
+    e: String,
+}
+
+pub async fn public_keys(app: &App) -> Result<Vec<Jwk>> {
+    let describe = |key: &SigningKey| Jwk {
+        kty: "RSA",
+        usage: "sig",
+        alg: "RS256",
+        kid: key.kid.clone(),
+        n: key.modulus.clone(),
+        e: key.exponent.clone(),
+    };
+    Ok(ring(app).await?.published(app.now()).map(describe).collect())
+}

@@ -1,0 +1,147 @@
+//! The login that gives an access token and a refresh token.
+
+use secrecy::SecretString;
+use tokio::{join, try_join};
+use uuid::Uuid;
+
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    auth::{
+        account::{Account, By},
+        login::{self, Login, session},
+    },
+    base::{crypto, names},
+    credentials::{
+        access_tokens,
+        refresh_tokens::{Pointer, hash, key, parse, rotate, successor},
+        sessions::Live,
+        signing_keys,
+    },
+    platform::store::Write,
+    records::{
+        key_set::Ring,
+        session::{Kind, Session},
+    },
+};
+
+/// Parallel tabs and lost replies repeat a refresh. Later than this, a repeat means theft.
+const GRACE_MS: u64 = 10_000;
+
+pub struct Tokens {
+    pub access_token: String,
+    pub access_expires_at: u64,
+    pub refresh_token: String,
+    pub session_expires_at: u64,
+}
+
+pub(crate) fn tokens(
+    app: &App,
+    caller: &Caller,
+    ring: &Ring,
+    live: &Live,
+    refresh_token: Uuid,
+) -> Result<Tokens> {
+    let (access_token, access_expires_at) = access_tokens::issue(app, caller, ring, live)?;
+    Ok(Tokens {
+        access_token,
+        access_expires_at,
+        refresh_token: refresh_token.to_string(),
+        session_expires_at: live.session.expires_at,
+    })
+}
+
+pub async fn log_in(
+    app: &App,
+    caller: &Caller,
+    login: &Login,
+    device_id: Option<&str>,
+) -> Result<Tokens> {
+    let device_id = device_id.filter(|id| !id.is_empty());
+    if device_id.is_some_and(|id| id.len() > 256 || id.contains(names::is_invisible)) {
+        return Err(Error::invalid("deviceId", "A deviceId has at most 256 bytes of visible text"));
+    }
+    let (pending, ring) = login::verify(app, caller, login, signing_keys::ring(app)).await?;
+    let token = crypto::uuid_from(crypto::random());
+    let session = Session {
+        device_id: device_id.map(str::to_owned),
+        first_refresh_hash: Some(hash(token)),
+        ..Session::new(
+            app,
+            caller,
+            pending.user(),
+            Kind::RefreshToken,
+            Session::id_for_device(device_id),
+        )
+    };
+    let pointer = Pointer {
+        hash: hash(token),
+        user_id: session.user_id,
+        session_id: session.id.clone(),
+        expires_at: session.expires_at,
+        replaced: None,
+        rotations: None,
+    };
+
+    let live = Live { session, user: pending.user().clone() };
+    let tokens = tokens(app, caller, &ring, &live, token)?;
+    session::store(app, &live.session, pending, vec![Write::put(&pointer)?]).await?;
+    Ok(tokens)
+}
+
+pub async fn refresh(app: &App, caller: &Caller, presented: &SecretString) -> Result<Tokens> {
+    let token = parse(presented).ok_or(Error::DeadToken)?;
+    let (now_ms, pointer_key) = (app.clock.millis(), key(&hash(token)));
+    let (pointer, ring) =
+        try_join!(app.store.get::<Pointer>(&pointer_key), signing_keys::ring(app))?;
+    let pointer = pointer.ok_or(Error::DeadToken)?;
+
+    let next = async {
+        match &pointer.replaced {
+            Some(replaced) => {
+                Ok((now_ms <= replaced.at_ms + GRACE_MS).then(|| successor(app, token)))
+            }
+            None if app.settings.refresh_rotation => {
+                rotate(app, &pointer, successor(app, token)).await
+            }
+            None => Ok(Some(token)),
+        }
+    };
+    let claim = pointer.claim();
+    let (live, next) = join!(claim.check(app), next);
+    if live.is_err() && pointer.replaced.is_none() && app.settings.refresh_rotation {
+        // The client never sees the successor, so its retry must not count as a reuse, however late.
+        app.store.put(&pointer).await?;
+    }
+    let live = live?.ok_or(Error::DeadToken)?;
+    match next? {
+        Some(next) => tokens(app, caller, &ring, &live, next),
+        None => {
+            super::sessions::end(app, &caller.anonymous(), &live, "refresh_token.reused").await?;
+            Err(Error::DeadToken)
+        }
+    }
+}
+
+/// Ends the session of `presented` if it is the account's own, or with none, all its sessions.
+pub async fn log_out(
+    app: &App,
+    caller: &Caller,
+    account: &Account,
+    presented: Option<&SecretString>,
+) -> Result<()> {
+    account.require_session()?;
+    let Some(presented) = presented else {
+        return super::sessions::revoke_all(app, By::Owner(account, caller), None).await;
+    };
+    let token = parse(presented)
+        .ok_or_else(|| Error::invalid("refreshToken", "refreshToken must be a UUID"))?;
+    let pointer = app.store.get::<Pointer>(&key(&hash(token))).await?;
+    let Some(pointer) = pointer.filter(|pointer| pointer.user_id == account.user.id) else {
+        return Ok(());
+    };
+    match pointer.claim().check(app).await? {
+        Some(live) => super::sessions::end(app, &account.actor(caller), &live, "logout").await,
+        None => Ok(()),
+    }
+}

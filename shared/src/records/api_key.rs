@@ -1,0 +1,102 @@
+//! An API key. Only its SHA-256 is stored.
+
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::user::{Stamp, User};
+use crate::{
+    App, Error, Result,
+    base::{crypto, rate::Rate},
+    platform::store::{Key, Record, Table},
+};
+
+const ID_LENGTH: usize = 32;
+
+/// A label for people and secret scanners. Both types have the same powers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum KeyType {
+    #[default]
+    User,
+    Service,
+}
+
+impl KeyType {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::User => "user",
+            Self::Service => "service",
+        }
+    }
+}
+
+impl FromStr for KeyType {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let found = [Self::User, Self::Service].into_iter().find(|kind| kind.as_str() == text);
+        found.ok_or_else(|| Error::invalid("key_type", "The key type must be user or service"))
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct ApiKey {
+    pub hash: String,
+    pub user_id: Uuid,
+    pub stamp: Stamp,
+    pub name: String,
+    pub key_type: KeyType,
+    pub scopes: Vec<String>,
+    pub rate_limit: Option<Rate>,
+    /// Rotation keeps it, so the old and the new key share one limit.
+    pub counter: String,
+    pub is_login_key: bool,
+    pub is_rotated: bool,
+    pub created_at: u64,
+    pub expires_at: u64,
+    pub last_used_at: Option<u64>,
+}
+
+impl Record for ApiKey {
+    fn key(&self) -> Key {
+        key(self.user_id, &self.hash)
+    }
+}
+
+pub(crate) fn key(user_id: Uuid, hash: &str) -> Key {
+    Key::new(Table::ApiKeys, user_id, hash.get(..ID_LENGTH).unwrap_or("-"))
+}
+
+impl ApiKey {
+    pub(crate) fn new(app: &App, user: &User, secret: &str, name: &str) -> Self {
+        let hash = crypto::sha256_hex(secret);
+        Self {
+            counter: hash[..ID_LENGTH].to_owned(),
+            hash,
+            user_id: user.id,
+            stamp: user.key_stamp.clone(),
+            name: name.to_owned(),
+            key_type: KeyType::User,
+            scopes: Vec::new(),
+            rate_limit: None,
+            is_login_key: false,
+            is_rotated: false,
+            created_at: app.now(),
+            expires_at: app.now() + app.settings.lifetimes.api_key,
+            last_used_at: None,
+        }
+    }
+
+    pub fn id(&self) -> &str {
+        &self.hash[..ID_LENGTH]
+    }
+
+    pub(crate) fn counts_for(&self, user: &User) -> bool {
+        !user.suspended
+            && self.stamp
+                == *if self.is_login_key { &user.login_key_stamp } else { &user.key_stamp }
+    }
+}

@@ -1,0 +1,91 @@
+//! What ends a stateless JWT early.
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use super::user::Standing;
+use crate::{
+    base::{clock::MINUTE, role::Role},
+    platform::store::{Key, Record, Table},
+    settings::Lifetimes,
+};
+
+/// Covers a login that read the user before a revocation and signed its JWT after it.
+pub(crate) const KEPT_FOR: u64 = Lifetimes::LONGEST_JWT + 5 * MINUTE;
+
+pub(crate) const FEED: &str = "feed";
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Entry {
+    pub id: String,
+    pub revoked: Revoked,
+    pub expires_at: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Revoked {
+    /// The id of a session, whose JWT ends.
+    Session(String),
+    User(UserState),
+}
+
+/// A user after a change of name, role or standing. It overrules JWTs made from an older version.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct UserState {
+    pub id: Uuid,
+    pub version: u64,
+    pub role: Role,
+    /// The first release reads only this. While `overflow` is set it admits no JWT.
+    pub standing: Standing,
+    /// The true standing of a user who has revoked more sessions than the feed lists.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub overflow: Option<Standing>,
+    #[serde(default)]
+    pub username: Option<String>,
+}
+
+impl UserState {
+    pub fn standing(&self) -> &Standing {
+        self.overflow.as_ref().unwrap_or(&self.standing)
+    }
+}
+
+impl Record for Entry {
+    fn key(&self) -> Key {
+        Key::new(Table::Revocations, FEED, &self.id)
+    }
+}
+
+/// What a user has in the feed. It is stored on the user.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Share {
+    pub state_id: Option<String>,
+    pub sessions: u32,
+    pub counted_until: u64,
+    pub overflow_id: Option<String>,
+    pub overflows_until: u64,
+}
+
+/// A revoked session, under a key of its own.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct RevokedSession {
+    pub id: String,
+    pub expires_at: u64,
+}
+
+impl Record for RevokedSession {
+    fn key(&self) -> Key {
+        Key::single(Table::Revocations, partition(&self.id))
+    }
+}
+
+pub(crate) fn partition(session_id: &str) -> String {
+    format!("session#{session_id}")
+}
+
+/// Stands in the feed for all of a user's sessions that it does not list. It is an entry of its
+/// own, since the first release would replace a user's state with one that does not say so.
+pub(crate) fn unlisted_sessions(user_id: Uuid) -> String {
+    format!("unlisted#{user_id}")
+}
