@@ -149,7 +149,7 @@ pub async fn serve_api(app: App, api: Api) -> Result<(), Error> {
     });
     let mut adapter = Adapter::from(service);
     lambda_runtime::run(lambda_runtime::service_fn(move |event: LambdaEvent<Value>| {
-        let reply = tamed(event.payload).map(|request| {
+        let reply = sanitized(event.payload).map(|request| {
             tower::Service::call(&mut adapter, LambdaEvent::new(request, event.context))
         });
         async {
@@ -182,7 +182,7 @@ fn gateway_facts(context: &ApiGatewayV2httpRequestContext, region: &str) -> Gate
 
 /// `lambda_http` panics on a URI that does not parse, fails on a header outside ASCII, and drops all
 /// cookies if one of them is. The client controls all three.
-fn tamed(mut event: Value) -> serde_json::Result<LambdaRequest> {
+fn sanitized(mut event: Value) -> serde_json::Result<LambdaRequest> {
     let is_plain = |text: &Value| {
         text.as_str().is_some_and(|text| text.bytes().all(|b| matches!(b, b' '..=b'~' | b'\t')))
     };

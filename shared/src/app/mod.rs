@@ -19,7 +19,7 @@ use crate::{
     settings::Settings,
 };
 use key_cache::KeyCache;
-use revocation_cache::Revocations;
+use revocation_cache::RevocationCache;
 
 /// One running instance of Latchkey. Clones share everything.
 #[derive(Clone)]
@@ -31,7 +31,7 @@ pub struct Instance {
     pub clock: Clock,
     pub(crate) secret: RootSecret,
     pub(crate) hasher: Hasher,
-    pub(crate) revocations: Revocations,
+    pub(crate) revocations: RevocationCache,
     pub(crate) signing_keys: KeyCache,
 }
 
@@ -40,7 +40,7 @@ impl App {
         Self(Arc::new(Instance {
             store: Store::new(aws, &settings, clock.clone()),
             hasher: Hasher::new(settings.password_cost),
-            revocations: Revocations::default(),
+            revocations: RevocationCache::default(),
             signing_keys: KeyCache::default(),
             settings,
             clock,

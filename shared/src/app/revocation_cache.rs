@@ -21,10 +21,10 @@ pub(crate) const MAX_AGE_MS: u64 = 5000;
 const OVERLAP_MS: u64 = MINUTE * 1000;
 
 #[derive(Default)]
-pub(crate) struct Revocations(RwLock<Copy>);
+pub(crate) struct RevocationCache(RwLock<Snapshot>);
 
 #[derive(Default)]
-pub(crate) struct Copy {
+pub(crate) struct Snapshot {
     /// When the last read began.
     read_at_ms: u64,
     is_usable: bool,
@@ -32,7 +32,7 @@ pub(crate) struct Copy {
     users: HashMap<Uuid, (UserState, u64)>,
 }
 
-impl Copy {
+impl Snapshot {
     pub fn has_session(&self, session_id: &str) -> bool {
         self.sessions.contains_key(session_id)
     }
@@ -63,9 +63,9 @@ impl Copy {
     }
 }
 
-impl Revocations {
+impl RevocationCache {
     /// The copy, brought up to date first if it is too old. If that fails, so does the check.
-    pub async fn current(&self, app: &App) -> Result<RwLockReadGuard<'_, Copy>> {
+    pub async fn current(&self, app: &App) -> Result<RwLockReadGuard<'_, Snapshot>> {
         let asked_at = app.clock.millis();
         let copy = self.0.read().await;
         if copy.is_fresh(asked_at) {
@@ -94,7 +94,7 @@ impl Revocations {
     }
 
     /// Makes this instance see its own revocation at once.
-    pub async fn expire_copy(&self) {
+    pub async fn mark_stale(&self) {
         self.0.write().await.is_usable = false;
     }
 }

@@ -37,11 +37,11 @@ impl Account {
         };
         principal.role = user.role;
         let account = Self { user, principal };
-        account.check_standing(&account.user)?;
+        account.require_valid_session(&account.user)?;
         Ok(account)
     }
 
-    fn check_standing(&self, user: &User) -> Result<()> {
+    fn require_valid_session(&self, user: &User) -> Result<()> {
         match &self.principal.credential {
             Credential::Session { stamp, id } if !user.admits(stamp, id) => {
                 Err(Error::Unauthenticated)
@@ -79,7 +79,7 @@ impl Account {
     /// An edit of `user` that holds only while the caller's session does.
     pub(crate) fn edit<'a>(&self, app: &'a App, caller: &Caller, user: User) -> Result<Edit<'a>> {
         let (stamp, id) = self.session()?;
-        self.check_standing(&user)?;
+        self.require_valid_session(&user)?;
         Ok(Edit::new(app, &self.actor(caller), user).on_behalf_of(stamp.clone(), id.to_owned()))
     }
 

@@ -8,7 +8,7 @@ use crate::{
     app::Caller,
     credentials::{
         access_tokens, api_keys,
-        sessions::{self, Live},
+        sessions::{self, ActiveSession},
         stateless_jwt,
     },
     platform::store::{Record, Write},
@@ -43,7 +43,10 @@ pub fn authenticate<'a>(app: &'a App, caller: &'a Caller) -> Call<'a, Principal>
         {
             return Ok(principal);
         }
-        touch(app, caller).await?.map(Principal::of_cookie).ok_or(Error::Unauthenticated)
+        extend_app_session(app, caller)
+            .await?
+            .map(Principal::of_cookie)
+            .ok_or(Error::Unauthenticated)
     })
 }
 
@@ -54,14 +57,17 @@ pub async fn by_cookie(
     kind: Kind,
 ) -> Result<Option<Principal>> {
     for cookie in caller.cookies(name) {
-        if let Some(live) = sessions::check_cookie(app, cookie, kind).await? {
-            return Ok(Some(Principal::of_cookie(live)));
+        if let Some(active) = sessions::check_cookie(app, cookie, kind).await? {
+            return Ok(Some(Principal::of_cookie(active)));
         }
     }
     Ok(None)
 }
 
-pub(crate) async fn access_token_session(app: &App, caller: &Caller) -> Result<Option<Live>> {
+pub(crate) async fn access_token_session(
+    app: &App,
+    caller: &Caller,
+) -> Result<Option<ActiveSession>> {
     match caller.bearer().filter(|token| jwt_algorithm(token) == Some(Algorithm::RS256)) {
         Some(token) => access_tokens::check(app, token).await,
         None => Ok(None),
@@ -70,7 +76,7 @@ pub(crate) async fn access_token_session(app: &App, caller: &Caller) -> Result<O
 
 pub async fn by_access_token_or_key(app: &App, caller: &Caller) -> Result<Option<Principal>> {
     match access_token_session(app, caller).await? {
-        Some(live) => Ok(Some(Principal::of_session(live, Method::Jwt))),
+        Some(active) => Ok(Some(Principal::of_session(active, Method::Jwt))),
         None => by_api_key(app, caller).await,
     }
 }
@@ -103,26 +109,29 @@ pub async fn by_given_api_key(app: &App, presented: &str) -> Result<Option<Princ
 
 /// The caller's session, extended. The cookie is sent again each time, because the authorizer may
 /// have extended the session where no cookie could be set.
-pub(crate) async fn touch(app: &App, caller: &Caller) -> Result<Option<Live>> {
+pub(crate) async fn extend_app_session(
+    app: &App,
+    caller: &Caller,
+) -> Result<Option<ActiveSession>> {
     let name = &app.settings.cookies.app_session;
     for cookie in caller.cookies(name) {
-        let Some(mut live) = sessions::check_cookie(app, cookie, Kind::AppPassword).await? else {
+        let Some(mut active) = sessions::check_cookie(app, cookie, Kind::AppPassword).await? else {
             continue;
         };
         let (now, duration) = (app.now(), app.settings.lifetimes.app_session);
         // Sliding in steps saves a write on most requests.
-        if (now + duration).saturating_sub(live.session.expires_at) >= (duration / 10).max(1) {
-            let slide = Write::set(live.session.key(), "expires_at = :until")
+        if (now + duration).saturating_sub(active.session.expires_at) >= (duration / 10).max(1) {
+            let slide = Write::set(active.session.key(), "expires_at = :until")
                 .when("expires_at > :now")
                 .number(":until", now + duration)
                 .number(":now", now);
             if !app.store.write(slide).await?.applied() {
                 continue;
             }
-            live.session.expires_at = now + duration;
+            active.session.expires_at = now + duration;
         }
-        caller.set_cookie(name, cookie, live.session.expires_at.saturating_sub(now));
-        return Ok(Some(live));
+        caller.set_cookie(name, cookie, active.session.expires_at.saturating_sub(now));
+        return Ok(Some(active));
     }
     Ok(None)
 }

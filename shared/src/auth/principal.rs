@@ -9,7 +9,7 @@ use crate::{
     Error, Result,
     app::Caller,
     base::{role::Role, scope},
-    credentials::sessions::Live,
+    credentials::sessions::ActiveSession,
     records::user::{Stamp, User},
 };
 
@@ -69,13 +69,13 @@ impl Principal {
         }
     }
 
-    pub(crate) fn of_session(live: Live, method: Method) -> Self {
-        let credential = Credential::Session { stamp: live.session.stamp, id: live.session.id };
-        Self::new(live.user, method, credential, Vec::new())
+    pub(crate) fn of_session(active: ActiveSession, method: Method) -> Self {
+        let credential = Credential::Session { stamp: active.session.stamp, id: active.session.id };
+        Self::new(active.user, method, credential, Vec::new())
     }
 
-    pub(crate) fn of_cookie(live: Live) -> Self {
-        Self::of_session(live, Method::Session)
+    pub(crate) fn of_cookie(active: ActiveSession) -> Self {
+        Self::of_session(active, Method::Session)
     }
 
     /// What a back end behind the authorizer or a proxy is told. `admin` says whether the caller may

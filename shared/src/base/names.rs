@@ -26,7 +26,7 @@ pub fn fold(name: &str) -> String {
 }
 
 /// The folded name, and for an address also the other spellings of its domain, with the Unicode one
-/// last: a browser's e-mail field turns `bücher.example` into `xn--bcher-kva.example`.
+/// last: a browser's e-mail field permits `bücher.example` into `xn--bcher-kva.example`.
 fn all_spellings(name: &str) -> Vec<String> {
     let mut spellings = vec![fold(name)];
     if let Some((local, domain)) = trim(name).rsplit_once('@')

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::{
-    sessions::{Claim, Live},
+    sessions::{ActiveSession, SessionRef},
     stateless_jwt::signature_only,
 };
 use crate::{
@@ -15,7 +15,7 @@ use crate::{
     app::Caller,
     base::{crypto, role::Role},
     records::{
-        key_set::{Ring, ring_key},
+        key_set::{KeySet, key_set_key},
         session::Kind,
     },
 };
@@ -38,20 +38,25 @@ fn segment(value: &impl Serialize) -> Result<String> {
 }
 
 /// The token and its expiry.
-pub(crate) fn issue(app: &App, caller: &Caller, ring: &Ring, live: &Live) -> Result<(String, u64)> {
+pub(crate) fn issue(
+    app: &App,
+    caller: &Caller,
+    key_set: &KeySet,
+    active: &ActiveSession,
+) -> Result<(String, u64)> {
     let now = app.now();
     let claims = Claims {
         iss: caller.public_url.clone(),
         aud: app.settings.audience.clone(),
-        sub: live.user.id,
-        sid: live.session.id.clone(),
+        sub: active.user.id,
+        sid: active.session.id.clone(),
         iat: now,
-        exp: live.session.expires_at.min(now + app.settings.lifetimes.access_token),
+        exp: active.session.expires_at.min(now + app.settings.lifetimes.access_token),
         jti: crypto::random_hex::<16>(),
-        username: live.user.username.clone(),
-        role: live.user.role,
+        username: active.user.username.clone(),
+        role: active.user.role,
     };
-    let signer = ring.signer(now)?;
+    let signer = key_set.signer(now)?;
     let mut header = Header::new(Algorithm::RS256);
     header.kid = Some(signer.kid.clone());
     // `jsonwebtoken::encode` would parse and validate the private key again for each token.
@@ -66,7 +71,7 @@ pub(crate) fn issue(app: &App, caller: &Caller, ring: &Ring, live: &Live) -> Res
 
 /// `iss` is not compared: the key and the stored session already tie a token to this deployment,
 /// which may be reached under several addresses.
-pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Live>> {
+pub(crate) async fn check(app: &App, token: &str) -> Result<Option<ActiveSession>> {
     // Unverified claims only choose what to read. The signature is checked before any of it counts.
     let Ok(unverified) = jsonwebtoken::dangerous::insecure_decode::<Claims>(token) else {
         return Ok(None);
@@ -77,9 +82,10 @@ pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Live>> {
     else {
         return Ok(None);
     };
-    let claim = Claim { user_id: claims.sub, session_id: claims.sid, kind: Kind::RefreshToken };
-    let is_signed_by = |ring: &Ring| {
-        let key = ring
+    let session_ref =
+        SessionRef { user_id: claims.sub, session_id: claims.sid, kind: Kind::RefreshToken };
+    let is_signed_by = |key_set: &KeySet| {
+        let key = key_set
             .find(&kid, app.now())
             .and_then(|key| DecodingKey::from_rsa_components(&key.modulus, &key.exponent).ok());
         key.is_some_and(|key| {
@@ -87,16 +93,16 @@ pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Live>> {
         })
     };
 
-    if let Some(ring) =
-        app.signing_keys.fresh(now_ms).filter(|ring| ring.find(&kid, app.now()).is_some())
+    if let Some(key_set) =
+        app.signing_keys.fresh(now_ms).filter(|key_set| key_set.find(&kid, app.now()).is_some())
     {
-        return if is_signed_by(&ring) { claim.check(app).await } else { Ok(None) };
+        return if is_signed_by(&key_set) { session_ref.check(app).await } else { Ok(None) };
     }
     // The keys come in the same batch, so this is still one round trip.
-    let ([session, user], keys) = (claim.keys(), ring_key());
+    let ([session, user], keys) = (session_ref.keys(), key_set_key());
     let mut items = app.store.get_many(&[&session, &user, &keys]).await?;
-    match items.take(&keys)?.map(|ring| app.signing_keys.remember(ring, now_ms)) {
-        Some(ring) if is_signed_by(&ring) => claim.judge(&mut items),
+    match items.take(&keys)?.map(|key_set| app.signing_keys.remember(key_set, now_ms)) {
+        Some(key_set) if is_signed_by(&key_set) => session_ref.check_in(&mut items),
         _ => Ok(None),
     }
 }

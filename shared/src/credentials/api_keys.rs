@@ -74,7 +74,7 @@ pub(crate) async fn stored(app: &App, user_id: Uuid) -> Result<Vec<ApiKey>> {
     app.store.query(Query::new(Table::ApiKeys, user_id)).await
 }
 
-pub(crate) async fn live(app: &App, user: &User) -> Result<Vec<ApiKey>> {
+pub(crate) async fn active(app: &App, user: &User) -> Result<Vec<ApiKey>> {
     let mut keys = stored(app, user.id).await?;
     keys.retain(|key| key.counts_for(user));
     keys.sort_by_key(|key| std::cmp::Reverse(key.created_at));

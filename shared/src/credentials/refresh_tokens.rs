@@ -7,7 +7,7 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::sessions::{self, Claim};
+use super::sessions::{self, SessionRef};
 use crate::{
     App, Error, Result,
     base::{clock::HOUR, crypto, rate::Rate},
@@ -24,7 +24,7 @@ const PURGED_AT_ONCE: usize = 100;
 const MOST_PURGED: usize = 500;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Pointer {
+pub(crate) struct RefreshToken {
     pub hash: String,
     pub user_id: Uuid,
     pub session_id: String,
@@ -46,7 +46,7 @@ pub(crate) struct Replaced {
     pub by_hash: String,
 }
 
-impl Record for Pointer {
+impl Record for RefreshToken {
     fn key(&self) -> Key {
         key(&self.hash)
     }
@@ -56,9 +56,9 @@ pub(crate) fn key(hash: &str) -> Key {
     Key::single(Table::Sessions, format!("refresh#{hash}"))
 }
 
-impl Pointer {
-    pub(crate) fn claim(&self) -> Claim {
-        Claim {
+impl RefreshToken {
+    pub(crate) fn session_ref(&self) -> SessionRef {
+        SessionRef {
             user_id: self.user_id,
             session_id: self.session_id.clone(),
             kind: Kind::RefreshToken,
@@ -82,22 +82,21 @@ pub(crate) fn successor(app: &App, token: Uuid) -> Uuid {
 }
 
 /// The successor, or none if that has itself been used, which makes this a reuse.
-pub(crate) async fn rotate(app: &App, pointer: &Pointer, next: Uuid) -> Result<Option<Uuid>> {
+pub(crate) async fn rotate(app: &App, record: &RefreshToken, next: Uuid) -> Result<Option<Uuid>> {
     let now = app.now();
-    let so_far = pointer.rotations.filter(|rotations| rotations.until > now);
+    let so_far = record.rotations.filter(|rotations| rotations.until > now);
     let so_far = so_far.unwrap_or(Rotations { count: 0, until: now + ROTATIONS.seconds });
     if so_far.count >= ROTATIONS.requests {
         return Err(Error::RateLimited { retry_after: so_far.until - now });
     }
     let rotations = Some(Rotations { count: so_far.count + 1, ..so_far });
     let replaced = Replaced { at_ms: app.clock.millis(), by_hash: hash(next) };
-    let pointers = [
-        Pointer { replaced: Some(replaced), ..pointer.clone() },
-        Pointer { hash: hash(next), rotations, ..pointer.clone() },
+    let records = [
+        RefreshToken { replaced: Some(replaced), ..record.clone() },
+        RefreshToken { hash: hash(next), rotations, ..record.clone() },
     ];
-    let writes = pointers
-        .iter()
-        .map(|pointer| Ok(Write::put(pointer)?.when("attribute_not_exists(replaced)")));
+    let writes =
+        records.iter().map(|record| Ok(Write::put(record)?.when("attribute_not_exists(replaced)")));
     // If the first is refused, a parallel refresh has just stored this same successor.
     Ok((app.store.transact(writes.collect::<Result<_>>()?).await? != Some(1)).then_some(next))
 }
@@ -116,7 +115,7 @@ pub(crate) async fn purge(app: &App, user_id: Uuid) -> Result<()> {
         }
         let mut items = app.store.get_many(&keys.iter().collect::<Vec<_>>()).await?;
         for read in keys {
-            let replaced = items.take::<Pointer>(&read)?.and_then(|pointer| pointer.replaced);
+            let replaced = items.take::<RefreshToken>(&read)?.and_then(|record| record.replaced);
             unread.extend(replaced.map(|replaced| key(&replaced.by_hash)));
             found.push(read);
         }

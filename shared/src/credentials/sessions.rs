@@ -1,5 +1,5 @@
 //! Sessions of all four APIs. A cookie carries its owner's id, so one batch reads both the session
-//! and the user whose standing decides whether it still counts.
+//! and the user who decides whether it still counts.
 
 use uuid::Uuid;
 
@@ -19,19 +19,19 @@ pub struct Cookie {
 }
 
 /// A session that counts, and its user.
-pub(crate) struct Live {
+pub(crate) struct ActiveSession {
     pub session: Session,
     pub user: User,
 }
 
 /// Which session a credential claims to be.
-pub(crate) struct Claim {
+pub(crate) struct SessionRef {
     pub user_id: Uuid,
     pub session_id: String,
     pub kind: Kind,
 }
 
-impl Claim {
+impl SessionRef {
     pub fn of_cookie(value: &str, kind: Kind) -> Option<Self> {
         let user_id = Uuid::try_parse(value.get(..32)?).ok().filter(|_| value.len() == 72)?;
         Some(Self { user_id, session_id: crypto::sha256_hex(value), kind })
@@ -41,8 +41,8 @@ impl Claim {
         [key(self.user_id, &self.session_id), user::key(self.user_id)]
     }
 
-    /// Judges the claim from a batch that read [`Self::keys`].
-    pub fn judge(&self, items: &mut Items) -> Result<Option<Live>> {
+    /// As [`Self::check`], from a batch that read [`Self::keys`].
+    pub fn check_in(&self, items: &mut Items) -> Result<Option<ActiveSession>> {
         let [session, user] = self.keys();
         let found = items.take::<Session>(&session)?.zip(items.take::<User>(&user)?);
         let counts = |(session, user): &(Session, User)| {
@@ -50,18 +50,22 @@ impl Claim {
                 && session.kind == self.kind
                 && user.admits(&session.stamp, &session.id)
         };
-        Ok(found.filter(counts).map(|(session, user)| Live { session, user }))
+        Ok(found.filter(counts).map(|(session, user)| ActiveSession { session, user }))
     }
 
-    pub async fn check(&self, app: &App) -> Result<Option<Live>> {
+    pub async fn check(&self, app: &App) -> Result<Option<ActiveSession>> {
         let [session, user] = self.keys();
-        self.judge(&mut app.store.get_many(&[&session, &user]).await?)
+        self.check_in(&mut app.store.get_many(&[&session, &user]).await?)
     }
 }
 
-pub(crate) async fn check_cookie(app: &App, value: &str, kind: Kind) -> Result<Option<Live>> {
-    match Claim::of_cookie(value, kind) {
-        Some(claim) => claim.check(app).await,
+pub(crate) async fn check_cookie(
+    app: &App,
+    value: &str,
+    kind: Kind,
+) -> Result<Option<ActiveSession>> {
+    match SessionRef::of_cookie(value, kind) {
+        Some(session_ref) => session_ref.check(app).await,
         None => Ok(None),
     }
 }

@@ -14,7 +14,7 @@ use crate::{
     App, Error, Result,
     base::crypto,
     platform::store::Write,
-    records::key_set::{Ring, SigningKey, ring_key},
+    records::key_set::{KeySet, SigningKey, key_set_key},
 };
 
 const PURPOSE: &str = "signing key";
@@ -50,18 +50,19 @@ impl SigningKey {
     }
 }
 
-/// The ring, created if there is none. Of instances that start together, one's key wins.
-pub(crate) async fn ring(app: &App) -> Result<Arc<Ring>> {
+/// The key set, created if there is none. Of instances that start together, one's key wins.
+pub(crate) async fn key_set(app: &App) -> Result<Arc<KeySet>> {
     let now_ms = app.clock.millis();
-    if let Some(ring) = app.signing_keys.fresh(now_ms) {
-        return Ok(ring);
+    if let Some(key_set) = app.signing_keys.fresh(now_ms) {
+        return Ok(key_set);
     }
-    let ring = match app.store.get(&ring_key()).await? {
-        Some(ring) => ring,
+    let key_set = match app.store.get(&key_set_key()).await? {
+        Some(key_set) => key_set,
         None => {
-            let ours = Ring { version: 1, keys: vec![SigningKey::generate(app, app.now()).await?] };
-            app.store.write(Write::create(&ours)?).await?.obstacle(&app.store)?.unwrap_or(ours)
+            let ours =
+                KeySet { version: 1, keys: vec![SigningKey::generate(app, app.now()).await?] };
+            app.store.write(Write::create(&ours)?).await?.current(&app.store)?.unwrap_or(ours)
         }
     };
-    Ok(app.signing_keys.remember(ring, now_ms))
+    Ok(app.signing_keys.remember(key_set, now_ms))
 }

@@ -57,7 +57,7 @@ pub(crate) fn issue(app: &App, user: &User, session_id: &str) -> Result<(String,
         sid: session_id.to_owned(),
         username: user.username.clone(),
         role: user.role,
-        stamp: user.standing.stamp.clone(),
+        stamp: user.valid_sessions.stamp.clone(),
         ver: user.version,
         iat: app.now(),
         nbf: 0,
@@ -84,7 +84,7 @@ pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Principal>> {
     }
     let may_be_unlisted = revoked.has_unlisted_sessions(claims.sub);
     if let Some(user) = revoked.user(claims.sub).filter(|user| user.version > claims.ver) {
-        if !user.standing().admits(&claims.stamp, &claims.sid) {
+        if !user.true_valid_sessions().admits(&claims.stamp, &claims.sid) {
             return Ok(None);
         }
         claims.role = user.role;

@@ -15,7 +15,7 @@ use crate::{
         role::Role,
         scope::{ADMIN_SCOPE, is_scope},
     },
-    credentials::api_keys::{MAX_KEY_LENGTH, format_key, live, owner_of, stored},
+    credentials::api_keys::{MAX_KEY_LENGTH, active, format_key, owner_of, stored},
     ledger::{
         edit::Edit,
         one_time::{self, Purpose},
@@ -141,7 +141,7 @@ impl NewKey {
 
 /// A user's keys, newest first.
 pub async fn list(app: &App, user: &User) -> Result<Vec<ApiKeyInfo>> {
-    Ok(live(app, user).await?.iter().map(ApiKey::info).collect())
+    Ok(active(app, user).await?.iter().map(ApiKey::info).collect())
 }
 
 pub async fn create(app: &App, by: By<'_>, new: NewKey) -> Result<IssuedKey> {
@@ -207,7 +207,7 @@ async fn add(edit: &mut Edit<'_>, key: &ApiKey, action: &str) -> Result<bool> {
 pub async fn rotate(app: &App, by: By<'_>, id: &str) -> Result<IssuedKey> {
     let mut edit = by.edit(app)?;
     loop {
-        let keys = live(app, &edit.user).await?;
+        let keys = active(app, &edit.user).await?;
         let old = keys.iter().find(|key| key.id() == id).ok_or(Error::NotFound("API key"))?;
         if old.is_login_key {
             return Err(Error::Conflict(

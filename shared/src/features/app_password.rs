@@ -8,7 +8,7 @@ use crate::{
     app::{Actor, Caller},
     auth::{
         account::Account,
-        guard::touch,
+        guard::extend_app_session,
         login::{self, session},
         principal::Principal,
     },
@@ -50,18 +50,18 @@ pub async fn set_up(
         ));
     }
     password_policy::check_app_password(password, "Password")?;
-    let holder = User::new(app, APP_ID, "app".to_owned(), app.hasher.hash(password).await?);
-    let event = audit::entry(app, &caller.anonymous(), "app_password.set_up", Some(&holder), None)?;
-    app.store.transact_or(vec![Write::create(&holder)?, event], ALREADY_DONE).await
+    let owner = User::new(app, APP_ID, "app".to_owned(), app.hasher.hash(password).await?);
+    let event = audit::entry(app, &caller.anonymous(), "app_password.set_up", Some(&owner), None)?;
+    app.store.transact_or(vec![Write::create(&owner)?, event], ALREADY_DONE).await
 }
 
 /// For a forgotten password. Every session ends.
 pub async fn reset(app: &App, actor: &Actor, password: &SecretString) -> Result<()> {
     password_policy::check_app_password(password, "Password")?;
-    let holder =
+    let owner =
         directory::get(app, APP_ID).await?.ok_or(Error::NotFound("application password"))?;
     let hash = app.hasher.hash(password).await?;
-    let mut edit = Edit::by_admin(app, actor, holder);
+    let mut edit = Edit::by_admin(app, actor, owner);
     loop {
         edit.user.reset_password(hash.clone());
         edit.audit("password.reset", None)?;
@@ -94,7 +94,9 @@ pub async fn log_out(app: &App, caller: &Caller) -> Result<()> {
 
 /// Counts as activity, and returns the seconds that the caller's session has left.
 pub async fn keep_alive(app: &App, caller: &Caller) -> Result<Option<u64>> {
-    Ok(touch(app, caller).await?.map(|live| live.session.expires_at.saturating_sub(app.now())))
+    Ok(extend_app_session(app, caller)
+        .await?
+        .map(|active| active.session.expires_at.saturating_sub(app.now())))
 }
 
 pub async fn change(
@@ -103,7 +105,7 @@ pub async fn change(
     current: &SecretString,
     new: &SecretString,
 ) -> Result<()> {
-    let live = touch(app, caller).await?.ok_or(Error::Unauthenticated)?;
-    let account = Account::including_app(app, Principal::of_cookie(live)).await?;
+    let active = extend_app_session(app, caller).await?.ok_or(Error::Unauthenticated)?;
+    let account = Account::including_app(app, Principal::of_cookie(active)).await?;
     account.change_password(app, caller, current, new).await
 }

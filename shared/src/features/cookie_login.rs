@@ -24,8 +24,8 @@ pub async fn share_session_cookie(app: &App, caller: &Caller) -> Result<()> {
         return Ok(());
     }
     for cookie in caller.cookies(&cookies.session) {
-        if let Some(live) = sessions::check_cookie(app, cookie, Kind::Cookie).await? {
-            let max_age = live.session.expires_at.saturating_sub(app.now());
+        if let Some(active) = sessions::check_cookie(app, cookie, Kind::Cookie).await? {
+            let max_age = active.session.expires_at.saturating_sub(app.now());
             caller.set_cookie(&cookies.session, cookie, max_age);
             break;
         }
@@ -42,8 +42,9 @@ pub async fn log_out(app: &App, caller: &Caller) -> Result<()> {
     let has_key = presented_keys(caller).next().is_some();
     if let Some(token) = caller.bearer().filter(|_| has_key) {
         match access_token_session(app, caller).await? {
-            Some(live) => {
-                super::sessions::end(app, &caller.acting_as(&live.user), &live, "logout").await?
+            Some(active) => {
+                super::sessions::end(app, &caller.acting_as(&active.user), &active, "logout")
+                    .await?
             }
             None => blacklist(app, caller, token).await?,
         }

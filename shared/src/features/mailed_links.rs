@@ -26,9 +26,9 @@ use crate::{
     ledger::{
         audit, directory,
         edit::Edit,
-        one_time::{self, Holder, Purpose},
+        one_time::{self, Purpose, TokenOwner},
         rate_limit,
-        throttle::familiar,
+        throttle::known_address,
     },
     platform::{
         mail::{self, Letter},
@@ -71,17 +71,18 @@ impl Purpose for Verification {
 /// A user, for as long as they have the address that the link went to.
 #[derive(Serialize, Deserialize)]
 struct Addressee {
-    holder: Holder,
+    #[serde(rename = "holder")]
+    owner: TokenOwner,
     email: String,
 }
 
 impl Addressee {
     fn of(user: &User) -> Option<Self> {
-        Some(Self { holder: Holder::of(user), email: user.email.clone()? })
+        Some(Self { owner: TokenOwner::of(user), email: user.email.clone()? })
     }
 
     fn require(&self, user: &User) -> Result<()> {
-        if self.holder.is(user) && user.email.as_ref() == Some(&self.email) {
+        if self.owner.is(user) && user.email.as_ref() == Some(&self.email) {
             Ok(())
         } else {
             Err(Error::DeadToken)
@@ -299,7 +300,7 @@ pub async fn request_reset_leading_to(
 async fn read_reset(app: &App, token: &str) -> Result<(User, Addressee, Write)> {
     let (Reset(addressee), spend) = one_time::read(app, token).await?;
     let addressee = addressee.ok_or(Error::DeadToken)?;
-    let user = addressee.holder.user(app).await?;
+    let user = addressee.owner.user(app).await?;
     addressee.require(&user)?;
     Ok((user, addressee, spend))
 }
@@ -321,7 +322,7 @@ pub async fn finish_reset(
     let (user, addressee, spend) = read_reset(app, token).await?;
     password_policy::check_user_password(app, password, user.names())?;
     let hash = app.hasher.hash(password).await?;
-    let familiar = familiar::remember(app, &user, caller)?;
+    let familiar = known_address::remember(app, &user, caller)?;
     let reset = |edit: &mut Edit| {
         addressee.require(&edit.user)?;
         if !edit.user.email_verified {

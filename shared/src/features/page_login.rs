@@ -9,11 +9,11 @@ use crate::{
     app::Caller,
     auth::login::{Login, completion::issue, pending::Pending, verify},
     base::clock::MINUTE,
-    ledger::one_time::{self, Holder, Purpose},
+    ledger::one_time::{self, Purpose, TokenOwner},
 };
 
 #[derive(Serialize, Deserialize)]
-struct Ticket(Holder);
+struct Ticket(TokenOwner);
 
 impl Purpose for Ticket {
     const NAME: &str = "password-shown";
@@ -25,7 +25,8 @@ pub async fn password_step(app: &App, caller: &Caller, login: &Login) -> Result<
     if !pending.user().has_second_factor() {
         return issue(app, caller, pending, false).await.map(|_| None);
     }
-    let (ticket, write) = one_time::prepare(app, Ticket(Holder::of(pending.user())), 5 * MINUTE)?;
+    let (ticket, write) =
+        one_time::prepare(app, Ticket(TokenOwner::of(pending.user())), 5 * MINUTE)?;
     // Stores a renewed hash now, while the password is at hand.
     pending.second_factor_shown().commit(|_| Ok(())).await?;
     app.store.write(write).await?;
@@ -39,9 +40,9 @@ pub async fn code_step(
     code: &SecretString,
 ) -> Result<()> {
     caller.admit(app).await?;
-    let (Ticket(holder), spend) = one_time::read(app, ticket).await?;
+    let (Ticket(owner), spend) = one_time::read(app, ticket).await?;
     let pending =
-        Pending::new(app, caller, holder.user(app).await?).with_code(Some(code)).spending(spend);
+        Pending::new(app, caller, owner.user(app).await?).with_code(Some(code)).spending(spend);
 
     issue(app, caller, pending, false).await.map(drop)
 }

@@ -26,7 +26,7 @@ use crate::{
     ledger::{
         audit, directory,
         edit::Edit,
-        one_time::{self, Holder, Purpose},
+        one_time::{self, Purpose, TokenOwner},
     },
     records::{passkey::StoredPasskey, user::User},
 };
@@ -89,7 +89,8 @@ pub struct Answer {
 
 #[derive(Serialize, Deserialize)]
 struct Registration {
-    holder: Holder,
+    #[serde(rename = "holder")]
+    owner: TokenOwner,
     session_id: Option<String>,
     name: String,
     state: String,
@@ -184,7 +185,7 @@ pub async fn start_registration(
 
     let pending = login::confirm_identity(app, caller, account, proof).await?;
     let registration = Registration {
-        holder: Holder::of(pending.user()),
+        owner: TokenOwner::of(pending.user()),
         session_id: account.session_id().map(str::to_owned),
         name,
         state: to_json(&state)?,
@@ -226,7 +227,7 @@ pub async fn finish_registration(
         return Err(Error::invalid("credential", "The passkey is too large to store"));
     }
     loop {
-        if !registration.holder.is(&edit.user)
+        if !registration.owner.is(&edit.user)
             || registration.session_id.as_deref() != account.session_id()
         {
             return Err(Error::DeadToken);

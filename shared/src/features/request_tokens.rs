@@ -119,7 +119,7 @@ fn binding(app: &App, stored: &Stored, user: &User) -> Write {
     Write::set(stored.key(), "user_id = :user, stamp = :stamp")
         .when("expires_at > :now AND (attribute_not_exists(user_id) OR user_id = :user)")
         .text(":user", user.id)
-        .text(":stamp", &user.standing.stamp.0)
+        .text(":stamp", &user.valid_sessions.stamp.0)
         .number(":now", app.now())
 }
 
@@ -128,7 +128,7 @@ async fn validator(app: &App, stored: &Stored) -> Result<User> {
     let user = directory::get(app, stored.user_id.ok_or(Error::UnvalidatedToken)?).await?;
     match user {
         Some(user) if user.suspended => Err(Error::Suspended),
-        Some(user) if stored.stamp.as_ref() == Some(&user.standing.stamp) => Ok(user),
+        Some(user) if stored.stamp.as_ref() == Some(&user.valid_sessions.stamp) => Ok(user),
         _ => Err(Error::DeadToken),
     }
 }
@@ -154,7 +154,7 @@ pub async fn discard(app: &App, token: &str) -> Result<()> {
 
 /// The user of a session made by [`exchange`].
 pub async fn session_user(app: &App, session_id: &str) -> Result<Option<User>> {
-    Ok(sessions::check_cookie(app, session_id, Kind::RequestToken).await?.map(|live| live.user))
+    Ok(sessions::check_cookie(app, session_id, Kind::RequestToken).await?.map(|active| active.user))
 }
 
 /// When tokens that TMDB itself issued expire, which their cookie does not say. They are kept apart

@@ -8,7 +8,7 @@ use crate::{
     app::{Actor, Caller},
     auth::account::By,
     base::clock,
-    credentials::sessions::{Live, check_cookie, stored},
+    credentials::sessions::{ActiveSession, check_cookie, stored},
     ledger::audit,
     platform::store::{Record, Write},
     records::{
@@ -20,7 +20,7 @@ use crate::{
 /// Ends the cookie's session, if it has one.
 pub async fn log_out(app: &App, caller: &Caller, cookie: &str, kind: Kind) -> Result<()> {
     match check_cookie(app, cookie, kind).await? {
-        Some(live) => end(app, &caller.acting_as(&live.user), &live, "logout").await,
+        Some(active) => end(app, &caller.acting_as(&active.user), &active, "logout").await,
         None => Ok(()),
     }
 }
@@ -30,9 +30,14 @@ fn removal(session: &Session) -> Write {
     Write::delete(session.key()).when("id = :id").text(":id", &session.id)
 }
 
-pub(crate) async fn end(app: &App, actor: &Actor, live: &Live, action: &str) -> Result<()> {
-    let event = audit::entry(app, actor, action, Some(&live.user), None)?;
-    app.store.transact(vec![removal(&live.session), event]).await.map(drop)
+pub(crate) async fn end(
+    app: &App,
+    actor: &Actor,
+    active: &ActiveSession,
+    action: &str,
+) -> Result<()> {
+    let event = audit::entry(app, actor, action, Some(&active.user), None)?;
+    app.store.transact(vec![removal(&active.session), event]).await.map(drop)
 }
 
 /// Ends one session by its id, and unlike a logout also the JWT that came with it.

@@ -9,10 +9,10 @@ use crate::{
     App, Error, Result,
     app::{Actor, revocation_cache::MAX_AGE_MS},
     base::clock::{self, HOUR, MINUTE},
-    credentials::signing_keys::ring,
+    credentials::signing_keys::key_set,
     ledger::audit,
     platform::store::Write,
-    records::key_set::{Ring, SigningKey},
+    records::key_set::{KeySet, SigningKey},
     settings::Lifetimes,
 };
 
@@ -35,13 +35,13 @@ pub async fn list(app: &App) -> Result<Vec<KeyInfo>> {
         signs_from: clock::rfc3339(key.signs_from),
         published_until: key.published_until.map(clock::rfc3339),
     };
-    Ok(ring(app).await?.published(app.now()).map(describe).collect())
+    Ok(key_set(app).await?.published(app.now()).map(describe).collect())
 }
 
 /// Publishes a new key that takes over once every verifier can know it. The old one stays until
 /// its last token has expired. In an emergency the new key takes over now, and all others go.
 pub async fn rotate(app: &App, actor: &Actor, emergency: bool) -> Result<()> {
-    let (current, now) = (ring(app).await?, app.now());
+    let (current, now) = (key_set(app).await?, app.now());
     // With the wrong root secret, this would publish a key that no function can open.
     current.signer(now)?.private(app)?;
     let mut keys: Vec<_> = current.published(now).filter(|_| !emergency).cloned().collect();
@@ -59,12 +59,13 @@ pub async fn rotate(app: &App, actor: &Actor, emergency: bool) -> Result<()> {
     let action = if emergency { "signing_key.replaced" } else { "signing_key.rotated" };
     let event = audit::entry(app, actor, action, None, Some(&new.kid))?;
     keys.push(new);
-    let ring = Ring { version: current.version + 1, keys };
-    let write = Write::put(&ring)?.when("#version = :version").number(":version", current.version);
+    let key_set = KeySet { version: current.version + 1, keys };
+    let write =
+        Write::put(&key_set)?.when("#version = :version").number(":version", current.version);
     if app.store.transact(vec![write, event]).await?.is_some() {
         return Err(Error::Conflict("The signing keys changed meanwhile: try again".to_owned()));
     }
-    app.signing_keys.remember(ring, app.clock.millis());
+    app.signing_keys.remember(key_set, app.clock.millis());
     Ok(())
 }
 
@@ -88,5 +89,5 @@ pub async fn public_keys(app: &App) -> Result<Vec<Jwk>> {
         n: key.modulus.clone(),
         e: key.exponent.clone(),
     };
-    Ok(ring(app).await?.published(app.now()).map(describe).collect())
+    Ok(key_set(app).await?.published(app.now()).map(describe).collect())
 }

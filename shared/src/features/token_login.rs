@@ -14,13 +14,13 @@ use crate::{
     base::{crypto, names},
     credentials::{
         access_tokens,
-        refresh_tokens::{Pointer, hash, key, parse, rotate, successor},
-        sessions::Live,
+        refresh_tokens::{RefreshToken, hash, key, parse, rotate, successor},
+        sessions::ActiveSession,
         signing_keys,
     },
     platform::store::Write,
     records::{
-        key_set::Ring,
+        key_set::KeySet,
         session::{Kind, Session},
     },
 };
@@ -38,16 +38,16 @@ pub struct Tokens {
 pub(crate) fn tokens(
     app: &App,
     caller: &Caller,
-    ring: &Ring,
-    live: &Live,
+    key_set: &KeySet,
+    active: &ActiveSession,
     refresh_token: Uuid,
 ) -> Result<Tokens> {
-    let (access_token, access_expires_at) = access_tokens::issue(app, caller, ring, live)?;
+    let (access_token, access_expires_at) = access_tokens::issue(app, caller, key_set, active)?;
     Ok(Tokens {
         access_token,
         access_expires_at,
         refresh_token: refresh_token.to_string(),
-        session_expires_at: live.session.expires_at,
+        session_expires_at: active.session.expires_at,
     })
 }
 
@@ -61,7 +61,7 @@ pub async fn log_in(
     if device_id.is_some_and(|id| id.len() > 256 || id.contains(names::is_invisible)) {
         return Err(Error::invalid("deviceId", "A deviceId has at most 256 bytes of visible text"));
     }
-    let (pending, ring) = login::verify(app, caller, login, signing_keys::ring(app)).await?;
+    let (pending, key_set) = login::verify(app, caller, login, signing_keys::key_set(app)).await?;
     let token = crypto::uuid_from(crypto::random());
     let session = Session {
         device_id: device_id.map(str::to_owned),
@@ -74,7 +74,7 @@ pub async fn log_in(
             Session::id_for_device(device_id),
         )
     };
-    let pointer = Pointer {
+    let record = RefreshToken {
         hash: hash(token),
         user_id: session.user_id,
         session_id: session.id.clone(),
@@ -83,41 +83,41 @@ pub async fn log_in(
         rotations: None,
     };
 
-    let live = Live { session, user: pending.user().clone() };
-    let tokens = tokens(app, caller, &ring, &live, token)?;
-    session::store(app, &live.session, pending, vec![Write::put(&pointer)?]).await?;
+    let active = ActiveSession { session, user: pending.user().clone() };
+    let tokens = tokens(app, caller, &key_set, &active, token)?;
+    session::store(app, &active.session, pending, vec![Write::put(&record)?]).await?;
     Ok(tokens)
 }
 
 pub async fn refresh(app: &App, caller: &Caller, presented: &SecretString) -> Result<Tokens> {
     let token = parse(presented).ok_or(Error::DeadToken)?;
-    let (now_ms, pointer_key) = (app.clock.millis(), key(&hash(token)));
-    let (pointer, ring) =
-        try_join!(app.store.get::<Pointer>(&pointer_key), signing_keys::ring(app))?;
-    let pointer = pointer.ok_or(Error::DeadToken)?;
+    let (now_ms, record_key) = (app.clock.millis(), key(&hash(token)));
+    let (record, key_set) =
+        try_join!(app.store.get::<RefreshToken>(&record_key), signing_keys::key_set(app))?;
+    let record = record.ok_or(Error::DeadToken)?;
 
     let next = async {
-        match &pointer.replaced {
+        match &record.replaced {
             Some(replaced) => {
                 Ok((now_ms <= replaced.at_ms + GRACE_MS).then(|| successor(app, token)))
             }
             None if app.settings.refresh_rotation => {
-                rotate(app, &pointer, successor(app, token)).await
+                rotate(app, &record, successor(app, token)).await
             }
             None => Ok(Some(token)),
         }
     };
-    let claim = pointer.claim();
-    let (live, next) = join!(claim.check(app), next);
-    if live.is_err() && pointer.replaced.is_none() && app.settings.refresh_rotation {
+    let session_ref = record.session_ref();
+    let (active, next) = join!(session_ref.check(app), next);
+    if active.is_err() && record.replaced.is_none() && app.settings.refresh_rotation {
         // The client never sees the successor, so its retry must not count as a reuse, however late.
-        app.store.put(&pointer).await?;
+        app.store.put(&record).await?;
     }
-    let live = live?.ok_or(Error::DeadToken)?;
+    let active = active?.ok_or(Error::DeadToken)?;
     match next? {
-        Some(next) => tokens(app, caller, &ring, &live, next),
+        Some(next) => tokens(app, caller, &key_set, &active, next),
         None => {
-            super::sessions::end(app, &caller.anonymous(), &live, "refresh_token.reused").await?;
+            super::sessions::end(app, &caller.anonymous(), &active, "refresh_token.reused").await?;
             Err(Error::DeadToken)
         }
     }
@@ -136,12 +136,12 @@ pub async fn log_out(
     };
     let token = parse(presented)
         .ok_or_else(|| Error::invalid("refreshToken", "refreshToken must be a UUID"))?;
-    let pointer = app.store.get::<Pointer>(&key(&hash(token))).await?;
-    let Some(pointer) = pointer.filter(|pointer| pointer.user_id == account.user.id) else {
+    let record = app.store.get::<RefreshToken>(&key(&hash(token))).await?;
+    let Some(record) = record.filter(|record| record.user_id == account.user.id) else {
         return Ok(());
     };
-    match pointer.claim().check(app).await? {
-        Some(live) => super::sessions::end(app, &account.actor(caller), &live, "logout").await,
+    match record.session_ref().check(app).await? {
+        Some(active) => super::sessions::end(app, &account.actor(caller), &active, "logout").await,
         None => Ok(()),
     }
 }

@@ -8,19 +8,18 @@ use crate::{
     base::names,
     platform::store::{Query, Table, Write},
     records::{
-        admin_entry::AdminSeat,
+        admin_entry::AdminEntry,
         name_entry,
         user::{APP_ID, User, key},
     },
 };
 
-/// The writes that make a user: the claims on their names first, then the user.
+/// The writes that make a user: the entries of their names first, then the user.
 pub(crate) fn creation(user: &User) -> Result<Vec<Write>> {
-    let mut writes =
-        name_entry::claims(user).iter().map(Write::create).collect::<Result<Vec<_>>>()?;
+    let mut writes = name_entry::of(user).iter().map(Write::create).collect::<Result<Vec<_>>>()?;
     writes.push(Write::create(user)?);
     if user.is_active_admin() {
-        writes.push(Write::put(&AdminSeat { user_id: user.id })?);
+        writes.push(Write::put(&AdminEntry { user_id: user.id })?);
     }
     Ok(writes)
 }
@@ -33,7 +32,7 @@ pub(crate) async fn insert(app: &App, user: &User, also: Vec<Write>) -> Result<(
     {
         return taken("username");
     }
-    let (mut writes, claims) = (creation(user)?, name_entry::claims(user).len());
+    let (mut writes, entries) = (creation(user)?, name_entry::of(user).len());
     let spellings_from = writes.len();
     writes.extend(name_entry::other_spellings(user).into_iter().map(Write::require_absent));
     let spellings = spellings_from..writes.len();
@@ -41,8 +40,8 @@ pub(crate) async fn insert(app: &App, user: &User, also: Vec<Write>) -> Result<(
     match app.store.transact(writes).await? {
         None => Ok(()),
         Some(0) => taken("username"),
-        Some(index) if index < claims || spellings.contains(&index) => taken("e-mail address"),
-        Some(index) if index == claims => taken("id"),
+        Some(index) if index < entries || spellings.contains(&index) => taken("e-mail address"),
+        Some(index) if index == entries => taken("id"),
         Some(_) => Err(Error::DeadToken),
     }
 }
@@ -54,10 +53,12 @@ pub async fn get(app: &App, id: Uuid) -> Result<Option<User>> {
 /// The spelling as typed wins, since two stored accounts may differ in nothing else.
 pub(crate) async fn id_of(app: &App, name: &str) -> Result<Option<Uuid>> {
     let read = async |spelling: String| {
-        app.store.get::<name_entry::Claim>(&name_entry::claim_key(&names::hash(&spelling))).await
+        app.store
+            .get::<name_entry::NameEntry>(&name_entry::entry_key(&names::hash(&spelling)))
+            .await
     };
-    let claims = try_join_all(names::spellings(name).into_iter().map(read)).await?;
-    Ok(claims.into_iter().flatten().next().map(|claim| claim.user_id))
+    let entries = try_join_all(names::spellings(name).into_iter().map(read)).await?;
+    Ok(entries.into_iter().flatten().next().map(|entry| entry.user_id))
 }
 
 /// Finds a user by username or e-mail address.
@@ -85,6 +86,7 @@ pub async fn require(app: &App, name: &str) -> Result<User> {
 
 /// Up to two active admins: enough to tell "one" from "several".
 pub async fn active_admins(app: &App) -> Result<Vec<Uuid>> {
-    let seats = app.store.query::<AdminSeat>(Query::new(Table::Names, "admins").limit(2)).await?;
-    Ok(seats.into_iter().map(|seat| seat.user_id).collect())
+    let entries =
+        app.store.query::<AdminEntry>(Query::new(Table::Names, "admins").limit(2)).await?;
+    Ok(entries.into_iter().map(|entry| entry.user_id).collect())
 }

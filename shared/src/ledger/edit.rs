@@ -1,5 +1,5 @@
 //! The one way to change a user: read, decide, and write if nobody else has. What follows from a
-//! change (revocations, name claims, the list of admins, audit) commits with it.
+//! change (revocations, name entries, the list of admins, audit) commits with it.
 
 use super::{
     audit,
@@ -11,7 +11,7 @@ use crate::{
     app::Actor,
     platform::store::{self, Record, Write},
     records::{
-        admin_entry::AdminSeat,
+        admin_entry::AdminEntry,
         name_entry,
         user::{APP_ID, Stamp, User},
     },
@@ -107,13 +107,13 @@ impl<'a> Edit<'a> {
         if self.is_visible_change() {
             self.user.updated_at = self.app.now();
         }
-        let (old, new) = (name_entry::claims(&self.before), name_entry::claims(&self.user));
-        let lacks = |claims: &[name_entry::Claim], claim: &name_entry::Claim| {
-            claims.iter().all(|other| other.hash != claim.hash)
+        let (old, new) = (name_entry::of(&self.before), name_entry::of(&self.user));
+        let lacks = |entries: &[name_entry::NameEntry], entry: &name_entry::NameEntry| {
+            entries.iter().all(|other| other.hash != entry.hash)
         };
         let taken = || Error::Conflict("This e-mail address is taken".to_owned());
-        for claim in new.iter().filter(|claim| lacks(&old, claim)) {
-            self.require(Write::create(claim)?, taken());
+        for entry in new.iter().filter(|entry| lacks(&old, entry)) {
+            self.require(Write::create(entry)?, taken());
         }
         let mut known = name_entry::other_spellings(&self.before);
         known.extend(old.iter().map(Record::key));
@@ -123,7 +123,7 @@ impl<'a> Edit<'a> {
             }
         }
         self.also.extend(
-            old.iter().filter(|claim| lacks(&new, claim)).map(|claim| Write::delete(claim.key())),
+            old.iter().filter(|entry| lacks(&new, entry)).map(|entry| Write::delete(entry.key())),
         );
         self.publish_state()?;
         self.commit(Write::put(&self.user)?).await
@@ -133,9 +133,8 @@ impl<'a> Edit<'a> {
         self.user.version += 1;
         self.user.suspended = true;
         self.user.end_everything();
-        self.also.extend(
-            name_entry::claims(&self.before).iter().map(|claim| Write::delete(claim.key())),
-        );
+        self.also
+            .extend(name_entry::of(&self.before).iter().map(|entry| Write::delete(entry.key())));
         self.publish_state()?;
         self.commit(Write::delete(self.user.key())).await
     }
@@ -149,7 +148,7 @@ impl<'a> Edit<'a> {
 
     /// Tells the stateless JWT's guards of a change to what its claims say.
     fn publish_state(&mut self) -> Result<()> {
-        let claims = |user: &User| (user.standing.clone(), user.role, user.username.clone());
+        let claims = |user: &User| (user.valid_sessions.clone(), user.role, user.username.clone());
         let is_due = self.publishes_state || claims(&self.user) != claims(&self.before);
         if is_due && self.user.id != APP_ID {
             self.also.extend(revocations::of_user(self.app, &self.actor, &mut self.user)?);
@@ -175,7 +174,7 @@ impl<'a> Edit<'a> {
         let main = main.when("#version = :version").number(":version", self.before.version);
         let (mut rest, mut refusals): (Vec<_>, Vec<_>) = self.required.drain(..).unzip();
         rest.append(&mut self.also);
-        rest.extend(self.seat_changes().await?);
+        rest.extend(self.admin_list_changes().await?);
 
         let store = &self.app.store;
         let refused = if rest.is_empty() {
@@ -185,7 +184,7 @@ impl<'a> Edit<'a> {
             store.transact(rest).await?
         };
         match refused {
-            None if self.revokes_a_jwt => self.app.revocations.expire_copy().await,
+            None if self.revokes_a_jwt => self.app.revocations.mark_stale().await,
             None => {}
             Some(index) if (1..=refusals.len()).contains(&index) => {
                 return Err(refusals.swap_remove(index - 1));
@@ -195,11 +194,11 @@ impl<'a> Edit<'a> {
         Ok(refused.is_none())
     }
 
-    async fn seat_changes(&self) -> Result<Vec<Write>> {
-        let seat = AdminSeat { user_id: self.user.id };
+    async fn admin_list_changes(&self) -> Result<Vec<Write>> {
+        let entry = AdminEntry { user_id: self.user.id };
         match (self.before.is_active_admin(), self.user.is_active_admin()) {
-            (false, true) => Ok(vec![Write::put(&seat)?]),
-            (true, false) if self.actor.is_operator() => Ok(vec![Write::delete(seat.key())]),
+            (false, true) => Ok(vec![Write::put(&entry)?]),
+            (true, false) if self.actor.is_operator() => Ok(vec![Write::delete(entry.key())]),
             (true, false) => {
                 let other =
                     active_admins(self.app).await?.into_iter().find(|&id| id != self.user.id);
@@ -208,8 +207,8 @@ impl<'a> Edit<'a> {
                         "The last active admin cannot be removed, demoted or suspended".to_owned(),
                     )
                 };
-                let other = AdminSeat { user_id: other.ok_or_else(last)? };
-                Ok(vec![Write::delete(seat.key()), Write::require(other.key())])
+                let other = AdminEntry { user_id: other.ok_or_else(last)? };
+                Ok(vec![Write::delete(entry.key()), Write::require(other.key())])
             }
             _ => Ok(Vec::new()),
         }

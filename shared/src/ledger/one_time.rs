@@ -72,12 +72,12 @@ pub(crate) async fn has_receipt<P: Purpose>(app: &App, id: &str) -> Result<bool>
 
 /// Ties a token to a user until their password changes or they are suspended.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Holder {
+pub(crate) struct TokenOwner {
     pub user_id: Uuid,
     stamp: Stamp,
 }
 
-impl Holder {
+impl TokenOwner {
     pub fn of(user: &User) -> Self {
         Self { user_id: user.id, stamp: user.password_stamp.clone() }
     }

@@ -59,7 +59,7 @@ pub(crate) async fn hit(app: &App, counter: &str, rate: Rate) -> Result<()> {
             if outcome.applied() {
                 return Ok(());
             }
-            if let Some(window) = outcome.obstacle::<Window>(&app.store)? {
+            if let Some(window) = outcome.current::<Window>(&app.store)? {
                 window.check(rate, now)?;
             }
         }

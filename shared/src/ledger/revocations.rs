@@ -10,7 +10,7 @@ use crate::{
         revocation::{
             Entry, FEED, KEPT_FOR, Revoked, RevokedSession, UserState, partition, unlisted_sessions,
         },
-        user::{Stamp, Standing, User},
+        user::{Stamp, User, ValidSessions},
     },
 };
 
@@ -31,14 +31,14 @@ pub(crate) fn entry(at_ms: u64, revoked: Revoked) -> Entry {
 /// The writes that put the user's state in place of their last. `user` must be saved with them.
 pub(crate) fn of_user(app: &App, actor: &Actor, user: &mut User) -> Result<Vec<Write>> {
     let share = user.revocations.get_or_insert_default();
-    let overflow = (share.overflows_until > app.now()).then(|| user.standing.clone());
-    let standing = match overflow {
-        Some(_) => Standing { stamp: Stamp::fresh(), spared: None },
-        None => user.standing.clone(),
+    let overflow = (share.overflows_until > app.now()).then(|| user.valid_sessions.clone());
+    let valid_sessions = match overflow {
+        Some(_) => ValidSessions { stamp: Stamp::fresh(), spared: None },
+        None => user.valid_sessions.clone(),
     };
     let (id, version, role, username) =
         (user.id, user.version, user.role, Some(user.username.clone()));
-    let state = UserState { id, version, role, standing, overflow, username };
+    let state = UserState { id, version, role, valid_sessions, overflow, username };
     replace(&mut share.state_id, date_ms(app, actor), Revoked::User(state))
 }
 

@@ -12,7 +12,7 @@ use crate::{
 };
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Ring {
+pub(crate) struct KeySet {
     pub version: u64,
     /// Oldest first.
     pub keys: Vec<SigningKey>,
@@ -31,17 +31,17 @@ pub(crate) struct SigningKey {
     pub opened: Arc<OnceLock<KeyPair>>,
 }
 
-impl Record for Ring {
+impl Record for KeySet {
     fn key(&self) -> Key {
-        ring_key()
+        key_set_key()
     }
 }
 
-pub(crate) fn ring_key() -> Key {
+pub(crate) fn key_set_key() -> Key {
     Key::single(Table::System, "signing-keys")
 }
 
-impl Ring {
+impl KeySet {
     pub(crate) fn published(&self, now: u64) -> impl DoubleEndedIterator<Item = &SigningKey> {
         self.keys.iter().filter(move |key| key.published_until.is_none_or(|until| until > now))
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::user::Standing;
+use super::user::ValidSessions;
 use crate::{
     base::{clock::MINUTE, role::Role},
     platform::store::{Key, Record, Table},
@@ -30,24 +30,25 @@ pub(crate) enum Revoked {
     User(UserState),
 }
 
-/// A user after a change of name, role or standing. It overrules JWTs made from an older version.
+/// A user after a change of name, role or valid sessions. It overrules JWTs made from an older version.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct UserState {
     pub id: Uuid,
     pub version: u64,
     pub role: Role,
     /// The first release reads only this. While `overflow` is set it admits no JWT.
-    pub standing: Standing,
-    /// The true standing of a user who has revoked more sessions than the feed lists.
+    #[serde(rename = "standing")]
+    pub valid_sessions: ValidSessions,
+    /// The valid sessions of a user who has revoked more sessions than the feed lists.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub overflow: Option<Standing>,
+    pub overflow: Option<ValidSessions>,
     #[serde(default)]
     pub username: Option<String>,
 }
 
 impl UserState {
-    pub fn standing(&self) -> &Standing {
-        self.overflow.as_ref().unwrap_or(&self.standing)
+    pub fn true_valid_sessions(&self) -> &ValidSessions {
+        self.overflow.as_ref().unwrap_or(&self.valid_sessions)
     }
 }
 

@@ -70,7 +70,7 @@ impl Session {
             id,
             user_id: user.id,
             kind,
-            stamp: user.standing.stamp.clone(),
+            stamp: user.valid_sessions.stamp.clone(),
             created_at: app.now(),
             expires_at: app.now() + kind.lifetime(app),
             device_id: None,

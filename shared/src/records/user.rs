@@ -32,13 +32,13 @@ impl Stamp {
 
 /// Which of a user's sessions count.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Standing {
+pub(crate) struct ValidSessions {
     pub stamp: Stamp,
     /// The session that made the last password change, and so outlives its stamp.
     pub spared: Option<String>,
 }
 
-impl Standing {
+impl ValidSessions {
     pub fn admits(&self, stamp: &Stamp, session_id: &str) -> bool {
         self.stamp == *stamp || self.spared.as_deref() == Some(session_id)
     }
@@ -59,7 +59,8 @@ pub struct User {
     pub(crate) version: u64,
     pub(crate) password_hash: String,
     pub(crate) password_stamp: Stamp,
-    pub(crate) standing: Standing,
+    #[serde(rename = "standing")]
+    pub(crate) valid_sessions: ValidSessions,
     pub(crate) key_stamp: Stamp,
     pub(crate) login_key_stamp: Stamp,
     pub(crate) second_factor: SecondFactor,
@@ -107,7 +108,7 @@ impl User {
             version: app.clock.millis(),
             password_hash,
             password_stamp: Stamp::fresh(),
-            standing: Standing { stamp: Stamp::fresh(), spared: None },
+            valid_sessions: ValidSessions { stamp: Stamp::fresh(), spared: None },
             key_stamp: Stamp::fresh(),
             login_key_stamp: Stamp::fresh(),
             second_factor: SecondFactor::default(),
@@ -139,11 +140,11 @@ impl User {
     }
 
     pub(crate) fn admits(&self, stamp: &Stamp, session_id: &str) -> bool {
-        !self.suspended && self.standing.admits(stamp, session_id)
+        !self.suspended && self.valid_sessions.admits(stamp, session_id)
     }
 
     pub(crate) fn end_sessions(&mut self, spared: Option<String>) {
-        self.standing = Standing { stamp: Stamp::fresh(), spared };
+        self.valid_sessions = ValidSessions { stamp: Stamp::fresh(), spared };
     }
 
     pub(crate) fn end_everything(&mut self) {

@@ -36,27 +36,27 @@ impl<'a> Attempt<'a> {
         Ok(Self { app, caller, user, throttle })
     }
 
-    pub async fn judge(mut self, password: &SecretString) -> Result<Pending<'a>> {
+    pub async fn check_password(mut self, password: &SecretString) -> Result<Pending<'a>> {
         let app = self.app;
-        let (places, turn) = self.throttle.reserve(app).await?;
+        let (reservation, permit) = self.throttle.reserve(app).await?;
         let stored = self.user.as_ref().map(|user| user.password_hash.as_str());
-        let verdict = app.hasher.verify(turn, password, stored).await?;
+        let verdict = app.hasher.verify(permit, password, stored).await?;
         let Some(user) = self.user.clone().filter(|_| !matches!(verdict, Verdict::Wrong)) else {
             // The typed name is not recorded: people put passwords in that field.
             let reason = if self.user.is_some() { "wrong password" } else { "unknown user" };
             let (counted, recorded) =
-                join!(places.count_as_wrong(app), self.record_failure(reason));
+                join!(reservation.count_as_wrong(app), self.record_failure(reason));
             return counted.and(recorded).and(Err(Error::WrongLogin));
         };
         if user.suspended {
-            let ((), recorded) = join!(places.give_back(app), self.record_failure("suspended"));
+            let ((), recorded) = join!(reservation.release(app), self.record_failure("suspended"));
             return recorded.and(Err(Error::Suspended));
         }
         let mut pending = Pending::new(app, self.caller, user);
-        pending.places = places;
+        pending.reservation = reservation;
         pending.is_address_remembered = self.throttle.remembers_address(app);
         if matches!(verdict, Verdict::Outdated) {
-            pending.give_places_back().await;
+            pending.release_reservation().await;
             pending.new_hash = Some(app.hasher.hash(password).await?);
         }
         Ok(pending)

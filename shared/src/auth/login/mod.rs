@@ -90,7 +90,7 @@ pub(crate) async fn verify<'a, T>(
     let (admitted, ready, attempt) = join!(caller.admit(app), precondition, look_up);
     let ((), ready, attempt) = (admitted?, ready?, attempt?);
     recaptcha::verify(app, caller, login.recaptcha_token.as_deref()).await?;
-    Ok((attempt.judge(password).await?.with_code(login.challenge.as_ref()), ready))
+    Ok((attempt.check_password(password).await?.with_code(login.challenge.as_ref()), ready))
 }
 
 /// Checks the application password.
@@ -103,7 +103,7 @@ pub(crate) async fn verify_app<'a>(
     password_policy::check_length(password)?;
     let attempt = Attempt::admitted(app, caller, user::APP_ID).await?;
     recaptcha::verify(app, caller, recaptcha_token).await?;
-    attempt.judge(password).await
+    attempt.check_password(password).await
 }
 
 /// Asks a logged-in user for their password and, where they have one, their second factor.
@@ -116,7 +116,7 @@ pub(crate) async fn confirm_identity<'a>(
     Ok(confirm(app, caller, account, &proof.password).await?.with_code(proof.challenge.as_ref()))
 }
 
-/// For what does not touch the second factor, which the caller's session has already passed.
+/// For what does not extend_app_session the second factor, which the caller's session has already passed.
 pub(crate) async fn confirm_password<'a>(
     app: &'a App,
     caller: &'a Caller,
@@ -135,10 +135,10 @@ async fn confirm<'a>(
     account.require_session()?;
     password_policy::check_length(password)?;
     let attempt = Attempt::admitted(app, caller, account.user.id).await?;
-    let mut pending = match attempt.judge(password).await {
+    let mut pending = match attempt.check_password(password).await {
         Err(Error::WrongLogin) => return Err(Error::WrongCurrentPassword),
         outcome => outcome?,
     };
-    pending.give_places_back().await;
+    pending.release_reservation().await;
     Ok(pending.on_behalf_of(account))
 }

@@ -9,7 +9,7 @@ use crate::{
     ledger::{
         audit,
         edit::Edit,
-        throttle::{Places, familiar},
+        throttle::{Reservation, known_address},
     },
     platform::store::Write,
     records::{passkey::StoredPasskey, user::User},
@@ -28,7 +28,7 @@ pub(crate) struct Pending<'a> {
     used_passkey: Option<StoredPasskey>,
     pub(super) new_hash: Option<String>,
     /// Given back beside the last write, which saves a round trip.
-    pub(super) places: Places,
+    pub(super) reservation: Reservation,
     pub(super) is_address_remembered: bool,
 }
 
@@ -44,7 +44,7 @@ impl<'a> Pending<'a> {
             one_time: None,
             used_passkey: None,
             new_hash: None,
-            places: Places::default(),
+            reservation: Reservation::default(),
             is_address_remembered: false,
         }
     }
@@ -77,8 +77,8 @@ impl<'a> Pending<'a> {
     }
 
     /// For a caller that has slow work to do before it writes.
-    pub(super) async fn give_places_back(&mut self) {
-        std::mem::take(&mut self.places).give_back(self.app).await;
+    pub(super) async fn release_reservation(&mut self) {
+        std::mem::take(&mut self.reservation).release(self.app).await;
     }
 
     /// Stores a login's credentials, which may be handed out only if this succeeds.
@@ -91,7 +91,7 @@ impl<'a> Pending<'a> {
             self.used_passkey.as_ref().map(|_| "passkey"),
         )?);
         if !self.is_address_remembered {
-            writes.push(familiar::remember(self.app, &self.user, self.caller)?);
+            writes.push(known_address::remember(self.app, &self.user, self.caller)?);
         }
         if self.user.has_second_factor() || self.new_hash.is_some() || self.used_passkey.is_some() {
             let used_passkey = self.used_passkey.take();
@@ -114,13 +114,13 @@ impl<'a> Pending<'a> {
                 }
             }
         };
-        join!(store, self.places.give_back(self.app)).0
+        join!(store, self.reservation.release(self.app)).0
     }
 
     /// Checks the second factor and applies `change`, in one write.
     pub async fn commit<T>(mut self, change: impl FnMut(&mut Edit) -> Result<T>) -> Result<T> {
-        let places = std::mem::take(&mut self.places);
-        join!(self.save(change), places.give_back(self.app)).0
+        let reservation = std::mem::take(&mut self.reservation);
+        join!(self.save(change), reservation.release(self.app)).0
     }
 
     async fn save<T>(&self, mut change: impl FnMut(&mut Edit) -> Result<T>) -> Result<T> {

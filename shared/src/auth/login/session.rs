@@ -59,11 +59,11 @@ async fn trim(app: &App, session: &Session) -> Result<()> {
     // Read after the sessions, the user is at least as new as any of them.
     let stored = stored(app, session.user_id).await?;
     let Some(user) = directory::get(app, session.user_id).await? else { return Ok(()) };
-    let (mut live, mut surplus): (Vec<_>, Vec<_>) = stored
+    let (mut active, mut surplus): (Vec<_>, Vec<_>) = stored
         .into_iter()
         .filter(|other| other.id != session.id)
         .partition(|other| user.admits(&other.stamp, &other.id));
-    live.sort_by(|a, b| (b.created_at, &b.id).cmp(&(a.created_at, &a.id)));
-    surplus.extend(live.into_iter().skip(app.settings.max_sessions - 1));
+    active.sort_by(|a, b| (b.created_at, &b.id).cmp(&(a.created_at, &a.id)));
+    surplus.extend(active.into_iter().skip(app.settings.max_sessions - 1));
     app.store.delete_each(surplus.iter().map(Record::key).collect()).await
 }

@@ -121,7 +121,7 @@ impl Candidate {
     /// The claim that a user would hold whose name is this user's id.
     fn id_as_name(&self) -> Option<Key> {
         let is_own_name = names::as_id(&self.user.username) == Some(self.user.id);
-        let key = name_entry::claim_key(&names::hash(&self.user.id.to_string()));
+        let key = name_entry::entry_key(&names::hash(&self.user.id.to_string()));
         (self.has_own_id && !is_own_name).then_some(key)
     }
 
@@ -130,11 +130,11 @@ impl Candidate {
     }
 
     fn keys(&self) -> impl Iterator<Item = Key> {
-        self.claim_keys().chain([self.user.key()])
+        self.name_keys().chain([self.user.key()])
     }
 
-    fn claim_keys(&self) -> impl Iterator<Item = Key> {
-        name_entry::claims(&self.user).into_iter().map(|claim| claim.key()).chain(self.id_as_name())
+    fn name_keys(&self) -> impl Iterator<Item = Key> {
+        name_entry::of(&self.user).into_iter().map(|entry| entry.key()).chain(self.id_as_name())
     }
 
     fn beside(&self, existing: &User) -> Outcome {
@@ -244,11 +244,11 @@ pub async fn import(app: &App, batch: &[Candidate], dry_run: bool) -> Result<Vec
     let mut outcomes = Vec::new();
     for candidate in batch {
         let mut existing = found.take::<User>(&candidate.user.key())?;
-        for key in candidate.claim_keys() {
-            if let Some(claim) =
-                found.take::<name_entry::Claim>(&key)?.filter(|_| existing.is_none())
+        for key in candidate.name_keys() {
+            if let Some(entry) =
+                found.take::<name_entry::NameEntry>(&key)?.filter(|_| existing.is_none())
             {
-                existing = directory::get(app, claim.user_id).await?;
+                existing = directory::get(app, entry.user_id).await?;
             }
         }
         if existing.is_none() {

@@ -80,7 +80,7 @@ impl From<ApiKey> for PortableKey {
 }
 
 pub async fn export(app: &App, user: User, with_totp_secret: bool) -> Result<PortableUser> {
-    let api_keys = api_keys::live(app, &user).await?.into_iter().map(PortableKey::from).collect();
+    let api_keys = api_keys::active(app, &user).await?.into_iter().map(PortableKey::from).collect();
     let factor = user.second_factor;
     let opened = factor.sealed_secret.as_ref().filter(|_| with_totp_secret);
     let opened =

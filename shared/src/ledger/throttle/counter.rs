@@ -1,4 +1,5 @@
-//! One window of wrong passwords, together with the places of those that have no verdict yet.
+//! Counts the wrong passwords of one time window. A password that is still being checked holds a
+//! slot in it, so that parallel guesses cannot exceed the limit.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,20 +10,20 @@ use crate::{
     platform::store::{Items, Key, Record, Write, timeline},
 };
 
-/// Longer than a request can last. An older place has lost its verdict, and counts as wrong.
-const PLACE_LAPSES_MS: u64 = MINUTE * 1000;
+/// Longer than a request can last. An older slot's request has died, and counts as a wrong password.
+const SLOT_LAPSES_MS: u64 = MINUTE * 1000;
 
 #[derive(Serialize, Deserialize)]
-struct Tally {
+struct GuessCount {
     #[serde(flatten)]
     wrong: Window,
     /// Ids on the timeline, dated when they lapse. As a set, it makes repeated writes harmless.
-    #[serde(default, with = "serde_dynamo::string_set")]
-    places: Vec<String>,
+    #[serde(default, with = "serde_dynamo::string_set", rename = "places")]
+    slots: Vec<String>,
     password_version: Option<u64>,
 }
 
-impl Record for Tally {
+impl Record for GuessCount {
     fn key(&self) -> Key {
         self.wrong.key()
     }
@@ -32,7 +33,7 @@ pub(super) struct Counter {
     rate: Rate,
     name: String,
     /// As last read. Each write is conditional on what it took from this.
-    seen: Option<Tally>,
+    seen: Option<GuessCount>,
     password_version: Option<u64>,
 }
 
@@ -52,34 +53,34 @@ impl Counter {
     }
 
     /// Guesses at an earlier password say nothing about this one, so a reset lets its owner in.
-    fn see(&mut self, tally: Option<Tally>) {
-        self.seen = tally.filter(|tally| tally.password_version >= self.password_version);
+    fn see(&mut self, count: Option<GuessCount>) {
+        self.seen = count.filter(|count| count.password_version >= self.password_version);
     }
 
     pub fn require_unblocked(&self, now: u64) -> Result<()> {
-        self.seen.as_ref().map_or(Ok(()), |tally| tally.wrong.check(self.rate, now))
+        self.seen.as_ref().map_or(Ok(()), |count| count.wrong.check(self.rate, now))
     }
 
     /// The window, unless it has closed or has seen only right passwords.
-    fn in_use(&self, now: u64) -> Option<&Tally> {
-        let tally = self.seen.as_ref().filter(|tally| tally.wrong.closes_ms > now)?;
-        (tally.wrong.hits > 0 || !tally.places.is_empty()).then_some(tally)
+    fn in_use(&self, now: u64) -> Option<&GuessCount> {
+        let count = self.seen.as_ref().filter(|count| count.wrong.closes_ms > now)?;
+        (count.wrong.hits > 0 || !count.slots.is_empty()).then_some(count)
     }
 
-    fn room(&self, tally: &Tally) -> u64 {
-        self.rate.requests.saturating_sub(tally.wrong.hits)
+    fn room(&self, count: &GuessCount) -> u64 {
+        self.rate.requests.saturating_sub(count.wrong.hits)
     }
 
     pub fn seems_full(&self, now: u64) -> bool {
-        self.in_use(now).is_some_and(|tally| {
-            let held = tally.places.iter().filter(|id| !has_lapsed(id, now));
-            held.count() as u64 >= self.room(tally)
+        self.in_use(now).is_some_and(|count| {
+            let held = count.slots.iter().filter(|id| !has_lapsed(id, now));
+            held.count() as u64 >= self.room(count)
         })
     }
 
-    /// `None` while other attempts hold the remaining places.
-    pub async fn reserve(&mut self, app: &App) -> Result<Option<Place>> {
-        let id = timeline::new_id(app.clock.millis() + PLACE_LAPSES_MS);
+    /// `None` while other attempts hold the remaining slots.
+    pub async fn reserve(&mut self, app: &App) -> Result<Option<Slot>> {
+        let id = timeline::new_id(app.clock.millis() + SLOT_LAPSES_MS);
         for _ in 0..3 {
             let now = app.clock.millis();
             self.require_unblocked(now)?;
@@ -88,17 +89,17 @@ impl Counter {
             }
             let write = match self.in_use(now) {
                 None => self.opening(&id, now)?,
-                Some(tally) => {
-                    self.count_lapsed(app, tally, now).await?;
-                    self.joining(&id, tally)
+                Some(count) => {
+                    self.count_lapsed(app, count, now).await?;
+                    self.joining(&id, count)
                 }
             };
             let outcome = app.store.write(write.trusting_refusals()).await?;
             let is_applied = outcome.applied();
-            self.see(outcome.obstacle(&app.store)?);
-            // After a lost reply, the place itself can be what stands in the way.
-            if is_applied || self.seen.as_ref().is_some_and(|tally| tally.places.contains(&id)) {
-                return Ok(Some(self.place(&id)));
+            self.see(outcome.current(&app.store)?);
+            // After a lost reply, our own slot can be what fails the condition.
+            if is_applied || self.seen.as_ref().is_some_and(|count| count.slots.contains(&id)) {
+                return Ok(Some(self.slot(&id)));
             }
         }
         Ok(None)
@@ -108,8 +109,8 @@ impl Counter {
         let wrong = Window::new(&self.name, 0, now + self.rate.seconds * 1000);
         let is_unused = "attribute_not_exists(pk) OR closes_ms <= :now \
             OR (hits = :none AND attribute_not_exists(places))";
-        let (places, password_version) = (vec![id.to_owned()], self.password_version);
-        let write = Write::put(&Tally { wrong, places, password_version })?;
+        let (slots, password_version) = (vec![id.to_owned()], self.password_version);
+        let write = Write::put(&GuessCount { wrong, slots, password_version })?;
         let write = write.number(":now", now).number(":none", 0);
         Ok(match password_version {
             None => write.when(is_unused),
@@ -119,24 +120,24 @@ impl Counter {
         })
     }
 
-    fn joining(&self, id: &str, tally: &Tally) -> Write {
+    fn joining(&self, id: &str, count: &GuessCount) -> Write {
         let has_room = "closes_ms = :closes AND hits = :hits \
             AND (attribute_not_exists(places) OR size(places) < :room)";
         Write::update(self.key(), "ADD places :place")
             .when(has_room)
             .set_of_one(":place", id)
-            .number(":closes", tally.wrong.closes_ms)
-            .number(":hits", tally.wrong.hits)
-            .number(":room", self.room(tally))
+            .number(":closes", count.wrong.closes_ms)
+            .number(":hits", count.wrong.hits)
+            .number(":room", self.room(count))
     }
 
-    fn place(&self, id: &str) -> Place {
-        Place { key: self.key(), id: id.to_owned() }
+    fn slot(&self, id: &str) -> Slot {
+        Slot { key: self.key(), id: id.to_owned() }
     }
 
-    async fn count_lapsed(&self, app: &App, tally: &Tally, now: u64) -> Result<()> {
-        let lapsed = tally.places.iter().filter(|id| has_lapsed(id, now));
-        app.store.write_each(lapsed.map(|id| self.place(id).counting()).collect()).await
+    async fn count_lapsed(&self, app: &App, count: &GuessCount, now: u64) -> Result<()> {
+        let lapsed = count.slots.iter().filter(|id| has_lapsed(id, now));
+        app.store.write_each(lapsed.map(|id| self.slot(id).counting()).collect()).await
     }
 }
 
@@ -145,13 +146,13 @@ fn has_lapsed(id: &str, now: u64) -> bool {
 }
 
 #[derive(Clone)]
-pub(super) struct Place {
+pub(super) struct Slot {
     key: Key,
     id: String,
 }
 
-impl Place {
-    /// A refusal means that the place is settled already, or that its window has closed.
+impl Slot {
+    /// A refusal means that the slot is already freed or counted, or that its window has closed.
     pub fn freeing(&self) -> Write {
         Write::update(self.key.clone(), "DELETE places :place")
             .when("contains(places, :id)")

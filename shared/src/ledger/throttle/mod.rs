@@ -1,8 +1,8 @@
-//! Limits on wrong passwords, per account and address. A password takes a place under each limit
+//! Limits on wrong passwords, per account and address. A password takes a slot under each limit
 //! before it is hashed, so however many arrive at once, none beyond a limit is ever looked at.
 
 mod counter;
-pub mod familiar;
+pub(crate) mod known_address;
 
 use std::iter::once;
 
@@ -14,12 +14,12 @@ use crate::{
     app::Caller,
     base::{clock::MINUTE, rate::Rate},
     platform::{
-        passwords::hasher::Turn,
+        passwords::hasher::HashPermit,
         store::{self, Items, Key},
     },
 };
-use counter::{Counter, Place};
-use familiar::Familiar;
+use counter::{Counter, Slot};
+use known_address::KnownAddress;
 
 const PER_ADDRESS: Rate = Rate::new(10, 15 * MINUTE);
 const PER_ACCOUNT: Rate = Rate::new(100, 15 * MINUTE);
@@ -30,8 +30,8 @@ const PAUSES: u32 = 150;
 pub(crate) struct Throttle {
     pair: Counter,
     account: Counter,
-    familiar_key: Key,
-    familiar: Option<Familiar>,
+    known_key: Key,
+    known: Option<KnownAddress>,
     pub password_version: Option<u64>,
 }
 
@@ -41,37 +41,37 @@ impl Throttle {
         Self {
             pair: Counter::new(format!("wrong#{account}#{}", caller.bucket()), PER_ADDRESS),
             account: Counter::new(format!("wrong#{account}"), PER_ACCOUNT),
-            familiar_key: familiar::key(account, caller),
-            familiar: None,
+            known_key: known_address::key(account, caller),
+            known: None,
             password_version: None,
         }
     }
 
     pub fn keys(&self) -> [Key; 3] {
-        [self.pair.key(), self.account.key(), self.familiar_key.clone()]
+        [self.pair.key(), self.account.key(), self.known_key.clone()]
     }
 
     /// Refuses a blocked caller, from a batch that read [`Self::keys`].
     pub fn check(&mut self, app: &App, items: &mut Items) -> Result<()> {
-        self.familiar = items.take(&self.familiar_key)?;
+        self.known = items.take(&self.known_key)?;
         self.pair.read(items, self.password_version)?;
         self.account.read(items, self.password_version)?;
         let now = app.clock.millis();
-        self.binding().try_for_each(|counter| counter.require_unblocked(now))
+        self.counters_that_apply().try_for_each(|counter| counter.require_unblocked(now))
     }
 
-    /// Nothing about the account's counter, which strangers write to, stops a familiar address.
-    fn binding(&self) -> impl Iterator<Item = &Counter> {
-        once(&self.pair).chain(self.familiar.is_none().then_some(&self.account))
+    /// Nothing about the account's counter, which strangers write to, stops a known address.
+    fn counters_that_apply(&self) -> impl Iterator<Item = &Counter> {
+        once(&self.pair).chain(self.known.is_none().then_some(&self.account))
     }
 
     pub fn remembers_address(&self, app: &App) -> bool {
-        self.familiar.as_ref().is_some_and(|mark| !mark.is_due_for_renewal(app))
+        self.known.as_ref().is_some_and(|mark| !mark.is_due_for_renewal(app))
     }
 
-    /// Places for one password, and the turn to hash it. While other attempts hold the last places
+    /// Slots for one password, and the permit to hash it. While other attempts hold the last slots
     /// this waits, since right passwords give theirs back and must not block each other.
-    pub async fn reserve(&mut self, app: &App) -> Result<(Places, Turn)> {
+    pub async fn reserve(&mut self, app: &App) -> Result<(Reservation, HashPermit)> {
         for pause in 1..=PAUSES {
             if let Some(reserved) = self.try_to_reserve(app).await? {
                 return Ok(reserved);
@@ -83,40 +83,41 @@ impl Throttle {
         Err(Error::unavailable("too many passwords are being checked for one account"))
     }
 
-    async fn try_to_reserve(&mut self, app: &App) -> Result<Option<(Places, Turn)>> {
+    async fn try_to_reserve(&mut self, app: &App) -> Result<Option<(Reservation, HashPermit)>> {
         let now = app.clock.millis();
-        if self.binding().any(|counter| counter.seems_full(now)) {
+        if self.counters_that_apply().any(|counter| counter.seems_full(now)) {
             return Ok(None);
         }
-        // The turn comes first, so that a queue for the processor holds no places.
-        let turn = app.hasher.turn().await?;
+        // The permit comes first, so that a queue for the processor holds no slots.
+        let permit = app.hasher.permit().await?;
         let (pair, account) = join!(self.pair.reserve(app), self.account.reserve(app));
-        let places = Places([&pair, &account].into_iter().flatten().flatten().cloned().collect());
+        let reservation =
+            Reservation([&pair, &account].into_iter().flatten().flatten().cloned().collect());
         let is_admitted = pair
-            .and_then(|pair| Ok(pair.is_some() && (self.familiar.is_some() || account?.is_some())));
+            .and_then(|pair| Ok(pair.is_some() && (self.known.is_some() || account?.is_some())));
         if is_admitted == Ok(true) {
-            return Ok(Some((places, turn)));
+            return Ok(Some((reservation, permit)));
         }
-        drop(turn);
-        places.give_back(app).await;
+        drop(permit);
+        reservation.release(app).await;
         is_admitted.and(Ok(None))
     }
 }
 
-/// What one password holds until its verdict.
+/// The slots that one password holds while it is checked.
 #[derive(Default)]
-pub(crate) struct Places(Vec<Place>);
+pub(crate) struct Reservation(Vec<Slot>);
 
-impl Places {
+impl Reservation {
     pub async fn count_as_wrong(self, app: &App) -> Result<()> {
-        app.store.write_each(self.0.iter().map(Place::counting).collect()).await
+        app.store.write_each(self.0.iter().map(Slot::counting).collect()).await
     }
 
-    /// A failure here refuses no login. The place lapses, at the cost of one guess.
-    pub async fn give_back(self, app: &App) {
-        for outcome in join_all(self.0.iter().map(|place| app.store.write(place.freeing()))).await {
+    /// A failure here refuses no login. The slot lapses, at the cost of one guess.
+    pub async fn release(self, app: &App) {
+        for outcome in join_all(self.0.iter().map(|slot| app.store.write(slot.freeing()))).await {
             if let Err(Error::Unavailable { cause }) = outcome {
-                tracing::warn!(cause, "a place under the limit on wrong passwords was not freed");
+                tracing::warn!(cause, "a slot under the limit on wrong passwords was not freed");
             }
         }
     }

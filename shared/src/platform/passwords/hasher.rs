@@ -25,12 +25,12 @@ pub(crate) enum Verdict {
     Outdated,
 }
 
-/// Leave to hash one password now.
-pub(crate) struct Turn(OwnedSemaphorePermit);
+/// A permit to run one hash.
+pub(crate) struct HashPermit(OwnedSemaphorePermit);
 
 pub struct Hasher {
     cost: Cost,
-    turns: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
     idle: Arc<Mutex<Vec<Workspace>>>,
 }
 
@@ -39,7 +39,7 @@ impl Hasher {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Self {
             cost,
-            turns: Arc::new(Semaphore::new(cores.min(MOST_AT_ONCE))),
+            permits: Arc::new(Semaphore::new(cores.min(MOST_AT_ONCE))),
             idle: Arc::default(),
         }
     }
@@ -47,7 +47,7 @@ impl Hasher {
     pub async fn hash(&self, password: &SecretString) -> Result<String> {
         let password = SecretString::from(password.expose_secret().nfc().collect::<String>());
         let cost = self.cost;
-        self.run(self.turn().await?, move |workspace| {
+        self.run(self.permit().await?, move |workspace| {
             let salt = crypto::random::<16>();
             let recipe = parse(&encode(cost, &salt, &[0; 32]))?;
             Ok(encode(cost, &salt, &recipe.derive(password.expose_secret(), workspace)?))
@@ -58,7 +58,7 @@ impl Hasher {
     /// With no stored hash this does the same work, so that time does not tell who has an account.
     pub(crate) async fn verify(
         &self,
-        turn: Turn,
+        permit: HashPermit,
         password: &SecretString,
         stored: Option<&str>,
     ) -> Result<Verdict> {
@@ -66,7 +66,7 @@ impl Hasher {
         let stored = stored.map_or_else(|| decoy(self.cost), parse)?;
         let padding = stored.shortfall(self.cost).map(decoy).transpose()?;
         let (spellings, is_current) = (spellings(password), stored.meets(self.cost));
-        self.run(turn, move |workspace| {
+        self.run(permit, move |workspace| {
             for (index, spelling) in spellings.iter().enumerate() {
                 if stored.matches(spelling.expose_secret(), workspace)? {
                     let may_be_a_typo = stored.ignores_part_of(spelling.expose_secret());
@@ -85,26 +85,26 @@ impl Hasher {
         .await
     }
 
-    pub(crate) async fn turn(&self) -> Result<Turn> {
-        let turn = tokio::time::timeout(LONGEST_WAIT, self.turns.clone().acquire_owned()).await;
-        let turn =
-            turn.map_err(|_| Error::unavailable("too many passwords are waiting to be hashed"))?;
-        turn.map(Turn).map_err(Error::unavailable)
+    pub(crate) async fn permit(&self) -> Result<HashPermit> {
+        let permit = tokio::time::timeout(LONGEST_WAIT, self.permits.clone().acquire_owned()).await;
+        let permit = permit
+            .map_err(|_| Error::unavailable("too many passwords are waiting to be hashed"))?;
+        permit.map(HashPermit).map_err(Error::unavailable)
     }
 
     async fn run<T: Send + 'static>(
         &self,
-        Turn(turn): Turn,
+        HashPermit(permit): HashPermit,
         work: impl FnOnce(&mut Workspace) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let (idle, cost) = (self.idle.clone(), self.cost);
-        // The turn moves into the task, which runs on even if the client hangs up.
+        // The permit moves into the task, which runs on even if the client hangs up.
         let task = tokio::task::spawn_blocking(move || {
             let lock = || idle.lock().unwrap_or_else(PoisonError::into_inner);
             let mut workspace = lock().pop().unwrap_or_else(|| Workspace::new(cost));
             let outcome = work(&mut workspace);
             lock().push(workspace);
-            drop(turn);
+            drop(permit);
             outcome
         });
         task.await.map_err(Error::unavailable)?

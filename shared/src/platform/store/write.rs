@@ -67,8 +67,8 @@ impl Outcome {
         matches!(self, Self::Applied)
     }
 
-    /// The record that stood in the way.
-    pub fn obstacle<T: DeserializeOwned>(self, store: &Store) -> Result<Option<T>> {
+    /// The record on which the condition failed.
+    pub fn current<T: DeserializeOwned>(self, store: &Store) -> Result<Option<T>> {
         match self {
             Self::Refused(Some(item)) => store.decode(item),
             _ => Ok(None),
@@ -196,19 +196,19 @@ impl Store {
             let id = crypto::random_hex::<8>();
             let write = write.only_once(&id);
             let mut retry = Retry::default();
-            let obstacle = loop {
+            let current = loop {
                 match self.attempt(&write, &mut retry).await? {
                     Some(Outcome::Applied) => return Ok(Outcome::Applied),
-                    Some(Outcome::Refused(obstacle)) => break obstacle,
+                    Some(Outcome::Refused(current)) => break current,
                     None => {}
                 }
             };
-            if obstacle.as_ref().and_then(|item| text(item, WRITE_ID)) == Some(&id) {
+            if current.as_ref().and_then(|item| text(item, WRITE_ID)) == Some(&id) {
                 Ok(Outcome::Applied)
             } else if retry.in_doubt() && !write.trusts_refusals {
                 Err(in_doubt())
             } else {
-                Ok(Outcome::Refused(obstacle))
+                Ok(Outcome::Refused(current))
             }
         })
     }

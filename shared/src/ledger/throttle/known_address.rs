@@ -15,18 +15,18 @@ const KEPT_FOR: u64 = 400 * DAY;
 const RENEWED_AFTER: u64 = 30 * DAY;
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Familiar {
+pub(super) struct KnownAddress {
     pair: String,
     expires_at: u64,
 }
 
-impl Record for Familiar {
+impl Record for KnownAddress {
     fn key(&self) -> Key {
         rate_limit::key(&self.pair)
     }
 }
 
-impl Familiar {
+impl KnownAddress {
     pub fn is_due_for_renewal(&self, app: &App) -> bool {
         self.expires_at + RENEWED_AFTER <= app.now() + KEPT_FOR
     }
@@ -43,5 +43,5 @@ pub(super) fn key(account: &str, caller: &Caller) -> Key {
 /// The write that makes the caller's address familiar to `user`.
 pub fn remember(app: &App, user: &User, caller: &Caller) -> Result<Write> {
     let pair = pair(&user.id.to_string(), caller);
-    Write::put(&Familiar { pair, expires_at: app.now() + KEPT_FOR })
+    Write::put(&KnownAddress { pair, expires_at: app.now() + KEPT_FOR })
 }
