@@ -11,7 +11,7 @@ use axum::{
 use latchkey_shared::{
     App, Error,
     http::{Api, Gateway},
-    internal::{Question, authorize},
+    internal::{Question, Refusal, authorize},
     lambda::AuthorizerContext,
 };
 use serde_json::json;
@@ -58,7 +58,7 @@ impl Site {
         let leads_here =
             |mount: &str| prefix(mount).map_or(path == mount, |prefix| path.starts_with(prefix));
         let Some((_, router)) = self.mounts.iter().find(|(mount, _)| leads_here(mount)) else {
-            return Error::NotFound("route").into_response();
+            return Error::from(Refusal::NoSuchRoute).into_response();
         };
         if path == latchkey_example::BEHIND_THE_AUTHORIZER
             && request.method() == Method::GET

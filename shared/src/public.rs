@@ -188,7 +188,7 @@ pub mod internal {
             decision::{Question, authorize},
             guard::by_given_api_key,
         },
-        base::{clock::parse_span, route_rules::Rules},
+        base::{clock::parse_span, error::Refusal, route_rules::Rules},
         features::{
             cookie_login::share_session_cookie,
             mailed_links::{

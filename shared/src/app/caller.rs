@@ -8,7 +8,7 @@ use axum::http::HeaderMap;
 use tokio::sync::OnceCell;
 use url::Url;
 
-use super::Actor;
+use super::{Actor, actor::Via};
 use crate::{
     App, Error, Result,
     base::{address, headers, names},
@@ -173,7 +173,7 @@ impl Caller {
     }
 
     pub fn anonymous(&self) -> Actor {
-        Actor { name: None, address: self.address, via: self.api, has_only_a_key: false }
+        Actor { name: None, address: self.address, via: Via::Api(self.api), has_only_a_key: false }
     }
 
     pub(crate) fn acting_as(&self, user: &User) -> Actor {

@@ -13,7 +13,10 @@ use crate::{
     base::role::Role,
     credentials::password_policy,
     ledger::{directory, edit::Edit, revocations},
-    records::user::{self, Stamp, User},
+    records::{
+        event::Action,
+        user::{self, Stamp, User},
+    },
 };
 
 /// A caller together with their user as stored right now, also if they came with a stateless JWT.
@@ -101,7 +104,7 @@ impl Account {
         let hash = app.hasher.hash(new).await?;
         let change = |edit: &mut Edit| {
             edit.user.set_password(hash.clone(), self.session_id().map(str::to_owned));
-            edit.audit("password.changed", None)
+            edit.audit(Action::PasswordChanged, None)
         };
         pending.commit(change).await
     }

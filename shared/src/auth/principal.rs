@@ -13,7 +13,8 @@ use crate::{
     records::user::{Stamp, User},
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
 #[serde(rename_all = "snake_case")]
 #[schema(as = AuthMethod)]
 pub enum Method {
@@ -24,11 +25,7 @@ pub enum Method {
 
 impl Method {
     pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Session => "session",
-            Self::Jwt => "jwt",
-            Self::ApiKey => "api_key",
-        }
+        self.into()
     }
 }
 

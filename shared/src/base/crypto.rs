@@ -1,6 +1,7 @@
 //! Randomness and hashes.
 
 use data_encoding::HEXLOWER;
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use uuid::Uuid;
@@ -32,4 +33,31 @@ pub(crate) fn sha256_hex(text: &str) -> String {
 /// Equality in constant time.
 pub fn same(a: impl AsRef<[u8]>, b: impl AsRef<[u8]>) -> bool {
     a.as_ref().ct_eq(b.as_ref()).into()
+}
+
+/// The SHA-256 of a token, in hexadecimal. Records hold this type, so none can hold a token.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TokenHash(String);
+
+impl TokenHash {
+    pub fn of(token: &str) -> Self {
+        Self(sha256_hex(token))
+    }
+
+    /// A hash from an export.
+    pub fn parse(text: &str) -> Option<Self> {
+        HEXLOWER
+            .decode(text.as_bytes())
+            .is_ok_and(|bytes| bytes.len() == 32)
+            .then(|| Self(text.to_owned()))
+    }
+
+    /// Keeps it apart from the hashes of other tokens in the same table.
+    pub fn prefixed(self, prefix: &str) -> Self {
+        Self(format!("{prefix}#{}", self.0))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
 }

@@ -1,6 +1,7 @@
 use std::fmt::Display;
 
 use axum::http::StatusCode;
+use strum::VariantArray;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -62,6 +63,11 @@ impl Error {
         Self::Unavailable { cause: cause.to_string() }
     }
 
+    #[doc(hidden)]
+    pub fn refusal(&self) -> Option<Refusal> {
+        Refusal::VARIANTS.iter().copied().find(|&refusal| *self == refusal.into())
+    }
+
     /// What a client has to add to its login, for programs to act on.
     pub fn reason(&self) -> Option<&'static str> {
         match self {
@@ -91,6 +97,33 @@ impl Error {
             Self::TooLarge | Self::LargerThan { .. } => StatusCode::PAYLOAD_TOO_LARGE,
             Self::RateLimited { .. } => StatusCode::TOO_MANY_REQUESTS,
             Self::Unavailable { .. } => StatusCode::SERVICE_UNAVAILABLE,
+        }
+    }
+}
+
+/// Refusals that callers tell apart. They share the released variants of [`Error`], and only this
+/// type knows their wording.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, VariantArray)]
+#[non_exhaustive]
+pub enum Refusal {
+    UsernameTaken,
+    EmailTaken,
+    IdTaken,
+    WrongSetupToken,
+    NoSuchRoute,
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        let taken = |what| Self::Conflict(format!("This {what} is taken"));
+        match refusal {
+            Refusal::UsernameTaken => taken("username"),
+            Refusal::EmailTaken => taken("e-mail address"),
+            Refusal::IdTaken => taken("id"),
+            Refusal::WrongSetupToken => {
+                Self::Forbidden("Setup needs the X-Setup-Token that `latchkey setup-token` prints")
+            }
+            Refusal::NoSuchRoute => Self::NotFound("route"),
         }
     }
 }

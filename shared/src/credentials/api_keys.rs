@@ -4,7 +4,10 @@ use uuid::Uuid;
 
 use crate::{
     App, Result,
-    base::{clock::MINUTE, crypto},
+    base::{
+        clock::MINUTE,
+        crypto::{self, TokenHash},
+    },
     ledger::rate_limit,
     platform::store::{Query, Record, Table, Write},
     records::{
@@ -35,13 +38,13 @@ pub(crate) async fn check(app: &App, presented: &str) -> Result<Option<(ApiKey, 
     if presented.is_empty() || presented.len() > MAX_KEY_LENGTH {
         return Ok(None);
     }
-    let (owner, hash) = (owner_of(presented), crypto::sha256_hex(presented));
-    let (key_key, user_key) = (key(owner, &hash), user::key(owner));
+    let (owner, hash) = (owner_of(presented), TokenHash::of(presented));
+    let (key_key, user_key) = (key(owner, hash.as_str()), user::key(owner));
     let mut items = app.store.get_many(&[&key_key, &user_key]).await?;
     let found = items.take::<ApiKey>(&key_key)?.zip(items.take::<User>(&user_key)?);
-    let Some((api_key, user)) =
-        found.filter(|(key, user)| crypto::same(&key.hash, &hash) && key.counts_for(user))
-    else {
+    let Some((api_key, user)) = found.filter(|(key, user)| {
+        crypto::same(key.hash.as_str(), hash.as_str()) && key.counts_for(user)
+    }) else {
         return Ok(None);
     };
     if let Some(rate) = api_key.rate_limit {

@@ -10,7 +10,11 @@ use uuid::Uuid;
 use super::sessions::{self, SessionRef};
 use crate::{
     App, Error, Result,
-    base::{clock::HOUR, crypto, rate::Rate},
+    base::{
+        clock::HOUR,
+        crypto::{self, TokenHash},
+        rate::Rate,
+    },
     platform::store::{Key, Record, Table, Write},
     records::session::Kind,
 };
@@ -25,7 +29,7 @@ const MOST_PURGED: usize = 500;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct RefreshToken {
-    pub hash: String,
+    pub hash: TokenHash,
     pub user_id: Uuid,
     pub session_id: String,
     pub expires_at: u64,
@@ -43,7 +47,7 @@ pub(crate) struct Rotations {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Replaced {
     pub at_ms: u64,
-    pub by_hash: String,
+    pub by_hash: TokenHash,
 }
 
 impl Record for RefreshToken {
@@ -52,8 +56,8 @@ impl Record for RefreshToken {
     }
 }
 
-pub(crate) fn key(hash: &str) -> Key {
-    Key::single(Table::Sessions, format!("refresh#{hash}"))
+pub(crate) fn key(hash: &TokenHash) -> Key {
+    Key::single(Table::Sessions, format!("refresh#{}", hash.as_str()))
 }
 
 impl RefreshToken {
@@ -66,8 +70,8 @@ impl RefreshToken {
     }
 }
 
-pub(crate) fn hash(token: Uuid) -> String {
-    crypto::sha256_hex(&token.to_string())
+pub(crate) fn hash(token: Uuid) -> TokenHash {
+    TokenHash::of(&token.to_string())
 }
 
 pub(crate) fn parse(token: &SecretString) -> Option<Uuid> {

@@ -10,7 +10,7 @@ use crate::{
     App, Result,
     base::{crypto, names},
     ledger::edit::Edit,
-    records::user::User,
+    records::{event::Action, user::User},
 };
 
 const SECRET_PURPOSE: &str = "TOTP secret";
@@ -74,7 +74,7 @@ pub(crate) fn spend(app: &App, edit: &mut Edit, code: &SecretString) -> Result<b
         factor.used_steps.retain(|used| used + 4 >= step);
         factor.used_steps.push(step);
         // Also makes a right code the same transaction as a wrong one, so it cannot overtake them.
-        edit.audit("second_factor.used", None)?;
+        edit.audit(Action::SecondFactorUsed, None)?;
         return Ok(true);
     }
     let hash = recovery_hash(app, id, &code);
@@ -82,11 +82,11 @@ pub(crate) fn spend(app: &App, edit: &mut Edit, code: &SecretString) -> Result<b
         factor.recovery_hashes.iter().position(|stored| crypto::same(stored, &hash))
     {
         factor.recovery_hashes.remove(index);
-        edit.audit("recovery_code.used", None)?;
+        edit.audit(Action::RecoveryCodeUsed, None)?;
         return Ok(true);
     }
     factor.wrong_codes_at.push(now);
-    edit.audit("login.failed", Some("wrong code"))?;
+    edit.audit(Action::LoginFailed, Some("wrong code"))?;
     Ok(false)
 }
 

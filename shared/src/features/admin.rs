@@ -10,7 +10,7 @@ use crate::{
     base::{crypto, names, role::Role},
     credentials::{api_keys, password_policy, refresh_tokens, sessions},
     ledger::{audit, directory::insert, edit::Edit},
-    records::user::User,
+    records::{event::Action, user::User},
 };
 
 #[derive(Default, serde::Deserialize, utoipa::ToSchema)]
@@ -40,22 +40,22 @@ pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> R
         }
         if let Some(role) = changes.role.filter(|&role| role != edit.user.role) {
             edit.user.role = role;
-            edit.audit("user.role_changed", Some(role.as_str()))?;
+            edit.audit(Action::UserRoleChanged, Some(role.as_str()))?;
         }
         if let Some(suspended) =
             changes.suspended.filter(|&suspended| suspended != edit.user.suspended)
         {
             edit.user.suspended = suspended;
             edit.user.end_everything();
-            edit.audit(if suspended { "user.suspended" } else { "user.resumed" }, None)?;
+            edit.audit(if suspended { Action::UserSuspended } else { Action::UserResumed }, None)?;
         }
         if let Some(hash) = &hash {
             edit.user.reset_password(hash.clone());
-            edit.audit("password.reset", None)?;
+            edit.audit(Action::PasswordReset, None)?;
         }
         if let Some(email) = email.as_ref().filter(|&email| *email != edit.user.email) {
             edit.user.set_email(email.clone());
-            edit.audit("user.email_changed", Some(email.as_deref().unwrap_or("removed")))?;
+            edit.audit(Action::UserEmailChanged, Some(email.as_deref().unwrap_or("removed")))?;
         }
         if edit.save().await? {
             return Ok(edit.user);
@@ -70,7 +70,7 @@ pub async fn reset_second_factor(app: &App, actor: &Actor, user: User) -> Result
         edit.user.second_factor = Default::default();
         edit.user.passkeys.clear();
         edit.user.end_sessions(None);
-        edit.audit("second_factor.reset", None)?;
+        edit.audit(Action::SecondFactorReset, None)?;
         if edit.save().await? {
             return Ok(edit.user);
         }
@@ -87,7 +87,7 @@ pub async fn delete(app: &App, actor: &Actor, user: User) -> Result<()> {
     api_keys::purge(app, user.id).await?;
     let mut edit = Edit::by_admin(app, actor, user);
     loop {
-        edit.audit("user.deleted", None)?;
+        edit.audit(Action::UserDeleted, None)?;
         if edit.delete().await? {
             return Ok(());
         }
@@ -126,7 +126,8 @@ async fn create_with_id(app: &App, actor: &Actor, id: Uuid, new: NewUser) -> Res
     };
     let hash = app.hasher.hash(&new.password).await?;
     let user = User { email, role: new.role, ..User::new(app, id, username, hash) };
-    let event = audit::entry(app, actor, "user.created", Some(&user), Some(user.role.as_str()))?;
+    let event =
+        audit::entry(app, actor, Action::UserCreated, Some(&user), Some(user.role.as_str()))?;
     insert(app, &user, vec![event]).await?;
     Ok(user)
 }

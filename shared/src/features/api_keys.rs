@@ -10,7 +10,8 @@ use crate::{
     auth::account::By,
     base::{
         clock::{self, DAY},
-        crypto, names,
+        crypto::{self, TokenHash},
+        names,
         rate::Rate,
         role::Role,
         scope::{ADMIN_SCOPE, is_scope},
@@ -23,6 +24,7 @@ use crate::{
     platform::store::{Record, Write},
     records::{
         api_key::{ApiKey, KeyType, key},
+        event::Action,
         user::{Stamp, User},
     },
 };
@@ -190,13 +192,13 @@ async fn create_with(
         if let Some(receipt) = &receipt {
             edit.require(receipt.clone(), Error::Conflict("This key was already made".to_owned()));
         }
-        if add(&mut edit, &key, "api_key.created").await? {
+        if add(&mut edit, &key, Action::ApiKeyCreated).await? {
             return Ok(IssuedKey { api_key: secret, info: key.info() });
         }
     }
 }
 
-async fn add(edit: &mut Edit<'_>, key: &ApiKey, action: &str) -> Result<bool> {
+async fn add(edit: &mut Edit<'_>, key: &ApiKey, action: Action) -> Result<bool> {
     edit.also(Write::put(key)?);
     edit.audit(action, Some(key.id()))?;
     edit.save().await
@@ -221,7 +223,7 @@ pub async fn rotate(app: &App, by: By<'_>, id: &str) -> Result<IssuedKey> {
         let (now, secret) =
             (app.now(), format_key(old.key_type, old.user_id, &crypto::random_hex::<20>()));
         let new = ApiKey {
-            hash: crypto::sha256_hex(&secret),
+            hash: TokenHash::of(&secret),
             created_at: now,
             expires_at: now + old.expires_at.saturating_sub(old.created_at),
             last_used_at: None,
@@ -232,7 +234,7 @@ pub async fn rotate(app: &App, by: By<'_>, id: &str) -> Result<IssuedKey> {
         }
         let expires_at = old.expires_at.min(now + app.settings.lifetimes.api_key_grace);
         edit.also(Write::put(&ApiKey { is_rotated: true, expires_at, ..old.clone() })?);
-        if add(&mut edit, &new, "api_key.rotated").await? {
+        if add(&mut edit, &new, Action::ApiKeyRotated).await? {
             return Ok(IssuedKey { api_key: secret, info: new.info() });
         }
     }
@@ -249,7 +251,7 @@ pub async fn revoke(app: &App, by: By<'_>, id: &str) -> Result<()> {
             edit.user.login_key_stamp = Stamp::fresh();
         }
         edit.also(Write::delete(found.key()));
-        edit.audit("api_key.revoked", Some(id))?;
+        edit.audit(Action::ApiKeyRevoked, Some(id))?;
         if edit.save().await? {
             return Ok(());
         }
@@ -261,7 +263,7 @@ pub async fn revoke_all(app: &App, by: By<'_>) -> Result<()> {
     loop {
         edit.user.key_stamp = Stamp::fresh();
         edit.user.login_key_stamp = Stamp::fresh();
-        edit.audit("api_keys.revoked", None)?;
+        edit.audit(Action::ApiKeysRevoked, None)?;
         if edit.save().await? {
             return Ok(());
         }

@@ -12,11 +12,12 @@ use crate::{
         login::{self, session},
         principal::Principal,
     },
-    base::crypto,
+    base::{crypto, error::Refusal},
     credentials::password_policy,
     ledger::{audit, directory, edit::Edit},
     platform::store::Write,
     records::{
+        event::Action,
         session::Kind,
         user::{APP_ID, User},
     },
@@ -45,13 +46,12 @@ pub async fn set_up(
     if !app.settings.open_setup
         && !token.is_some_and(|token| crypto::same(token.trim(), setup_token(app)))
     {
-        return Err(Error::Forbidden(
-            "Setup needs the X-Setup-Token that `latchkey setup-token` prints",
-        ));
+        return Err(Refusal::WrongSetupToken.into());
     }
     password_policy::check_app_password(password, "Password")?;
     let owner = User::new(app, APP_ID, "app".to_owned(), app.hasher.hash(password).await?);
-    let event = audit::entry(app, &caller.anonymous(), "app_password.set_up", Some(&owner), None)?;
+    let event =
+        audit::entry(app, &caller.anonymous(), Action::AppPasswordSetUp, Some(&owner), None)?;
     app.store.transact_or(vec![Write::create(&owner)?, event], ALREADY_DONE).await
 }
 
@@ -64,7 +64,7 @@ pub async fn reset(app: &App, actor: &Actor, password: &SecretString) -> Result<
     let mut edit = Edit::by_admin(app, actor, owner);
     loop {
         edit.user.reset_password(hash.clone());
-        edit.audit("password.reset", None)?;
+        edit.audit(Action::PasswordReset, None)?;
         if edit.save().await? {
             return Ok(());
         }

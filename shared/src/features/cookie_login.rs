@@ -14,7 +14,7 @@ use crate::{
     },
     credentials::{sessions, stateless_jwt::check},
     ledger::{directory, edit::Edit},
-    records::session::Kind,
+    records::{event::Action, session::Kind},
 };
 
 /// Sends the session cookie again, so that one from before the cookie domain was set gains it.
@@ -43,7 +43,7 @@ pub async fn log_out(app: &App, caller: &Caller) -> Result<()> {
     if let Some(token) = caller.bearer().filter(|_| has_key) {
         match access_token_session(app, caller).await? {
             Some(active) => {
-                super::sessions::end(app, &caller.acting_as(&active.user), &active, "logout")
+                super::sessions::end(app, &caller.acting_as(&active.user), &active, Action::Logout)
                     .await?
             }
             None => blacklist(app, caller, token).await?,
@@ -64,7 +64,7 @@ pub(crate) async fn blacklist(app: &App, caller: &Caller, token: &str) -> Result
     let mut edit = Edit::new(app, &caller.acting_as(&user), user);
     loop {
         edit.revoke_jwt(&id)?;
-        edit.audit("jwt.revoked", None)?;
+        edit.audit(Action::JwtRevoked, None)?;
         match edit.save().await {
             Ok(false) => {}
             // Deleting the user has ended it.

@@ -34,7 +34,7 @@ use crate::{
         mail::{self, Letter},
         store::Write,
     },
-    records::user::User,
+    records::{event::Action, user::User},
 };
 
 const PER_ADDRESS: Rate = Rate::new(10, HOUR);
@@ -244,7 +244,8 @@ pub async fn finish_sign_up(
         app.hasher.hash(password).await?,
     );
     (user.email, user.email_verified) = (Some(email), true);
-    let event = audit::entry(app, &caller.acting_as(&user), "user.signed_up", Some(&user), None)?;
+    let event =
+        audit::entry(app, &caller.acting_as(&user), Action::UserSignedUp, Some(&user), None)?;
     match directory::insert(app, &user, vec![spend, event]).await {
         Err(Error::Conflict(_)) => Err(Error::DeadToken),
         inserted => inserted,
@@ -332,7 +333,7 @@ pub async fn finish_reset(
         }
         edit.user.reset_password(hash.clone());
         edit.also(familiar.clone());
-        edit.audit("password.reset", Some("by mail"))
+        edit.audit(Action::PasswordReset, Some("by mail"))
     };
     Pending::new(app, caller, user).with_code(challenge).spending(spend).commit(reset).await
 }
@@ -392,7 +393,7 @@ pub async fn finish_verification(
         addressee.require(&edit.user)?;
         edit.user.email_verified = true;
         edit.require(spend.clone(), Error::DeadToken);
-        edit.audit("email.verified", None)?;
+        edit.audit(Action::EmailVerified, None)?;
         if edit.save().await? {
             return Ok(());
         }

@@ -28,7 +28,7 @@ use crate::{
         edit::Edit,
         one_time::{self, Purpose, TokenOwner},
     },
-    records::{passkey::StoredPasskey, user::User},
+    records::{event::Action, passkey::StoredPasskey, user::User},
 };
 
 const CEREMONY_LIFETIME: u64 = 5 * MINUTE;
@@ -236,7 +236,7 @@ pub async fn finish_registration(
         check_room(&edit.user)?;
         edit.user.passkeys.push(stored.clone());
         edit.require(spend.clone(), Error::DeadToken);
-        edit.audit("passkey.added", Some(&stored.id))?;
+        edit.audit(Action::PasskeyAdded, Some(&stored.id))?;
         if edit.save().await? {
             return Ok(stored.info());
         }
@@ -276,7 +276,7 @@ pub async fn remove(app: &App, caller: &Caller, account: &Account, id: &str) -> 
             .position(|stored| stored.id == id)
             .ok_or(Error::NotFound("passkey"))?;
         edit.user.passkeys.remove(index);
-        edit.audit("passkey.removed", Some(id))?;
+        edit.audit(Action::PasskeyRemoved, Some(id))?;
         if edit.save().await? {
             return Ok(());
         }
@@ -332,7 +332,13 @@ pub async fn finish_login(app: &App, caller: &Caller, answer: Answer) -> Result<
     };
     let reason = if refusal == Error::Suspended { "suspended" } else { "wrong passkey" };
     app.store
-        .write(audit::entry(app, &caller.anonymous(), "login.failed", Some(&user), Some(reason))?)
+        .write(audit::entry(
+            app,
+            &caller.anonymous(),
+            Action::LoginFailed,
+            Some(&user),
+            Some(reason),
+        )?)
         .await?;
     Err(refusal)
 }

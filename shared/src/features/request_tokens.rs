@@ -10,11 +10,12 @@ use crate::{
         account::Account,
         login::{self, Login, session},
     },
-    base::crypto,
+    base::crypto::{self, TokenHash},
     credentials::sessions::{self, Cookie},
     ledger::{audit, directory},
     platform::store::{Key, Record, Table, Write},
     records::{
+        event::Action,
         session::{Kind, Session},
         user::{Stamp, User},
     },
@@ -22,7 +23,7 @@ use crate::{
 
 #[derive(Serialize, Deserialize)]
 struct Stored {
-    hash: String,
+    hash: TokenHash,
     expires_at: u64,
     user_id: Option<Uuid>,
     stamp: Option<Stamp>,
@@ -34,8 +35,8 @@ impl Record for Stored {
     }
 }
 
-fn key(hash: &str) -> Key {
-    Key::single(Table::RequestTokens, format!("request#{hash}"))
+fn key(hash: &TokenHash) -> Key {
+    Key::single(Table::RequestTokens, format!("request#{}", hash.as_str()))
 }
 
 pub struct RequestToken {
@@ -49,7 +50,7 @@ pub async fn create(app: &App) -> Result<RequestToken> {
         expires_at: app.now() + app.settings.lifetimes.request_token,
     };
     let stored = Stored {
-        hash: crypto::sha256_hex(&token.value),
+        hash: TokenHash::of(&token.value),
         expires_at: token.expires_at,
         user_id: None,
         stamp: None,
@@ -59,7 +60,7 @@ pub async fn create(app: &App) -> Result<RequestToken> {
 }
 
 async fn load(app: &App, token: &str) -> Result<Stored> {
-    app.store.get(&key(&crypto::sha256_hex(token))).await?.ok_or(Error::DeadToken)
+    app.store.get(&key(&TokenHash::of(token))).await?.ok_or(Error::DeadToken)
 }
 
 /// The token, if it can still lead to a session.
@@ -102,7 +103,7 @@ pub async fn approve(app: &App, caller: &Caller, account: &Account, token: &str)
     let event = audit::entry(
         app,
         &account.actor(caller),
-        "request_token.approved",
+        Action::RequestTokenApproved,
         Some(&account.user),
         None,
     )?;
@@ -149,7 +150,7 @@ pub async fn exchange(app: &App, caller: &Caller, token: &str) -> Result<Cookie>
 }
 
 pub async fn discard(app: &App, token: &str) -> Result<()> {
-    app.store.delete_each(vec![key(&crypto::sha256_hex(token))]).await
+    app.store.delete_each(vec![key(&TokenHash::of(token))]).await
 }
 
 /// The user of a session made by [`exchange`].
@@ -162,8 +163,8 @@ pub async fn session_user(app: &App, session_id: &str) -> Result<Option<User>> {
 pub mod relayed {
     use super::*;
 
-    fn hash(token: &str) -> String {
-        format!("relayed#{}", crypto::sha256_hex(token))
+    fn hash(token: &str) -> TokenHash {
+        TokenHash::of(token).prefixed("relayed")
     }
 
     pub async fn remember(app: &App, token: &RequestToken) -> Result<()> {

@@ -13,6 +13,7 @@ use crate::{
     },
     ledger::edit::Edit,
     records::{
+        event::Action,
         second_factor::{PendingSecret, SecondFactor},
         user::User,
     },
@@ -86,7 +87,7 @@ pub async fn confirm(
                     used_steps: vec![step],
                     ..Default::default()
                 };
-                edit.audit("second_factor.enabled", None)?;
+                edit.audit(Action::SecondFactorEnabled, None)?;
                 Ok(replace_recovery_codes(app, &mut edit.user))
             }
             None => {
@@ -111,7 +112,7 @@ pub async fn renew_recovery_codes(
         if !edit.user.has_second_factor() {
             return Err(Error::Conflict("This account has no second factor".to_owned()));
         }
-        edit.audit("recovery_codes.renewed", None)?;
+        edit.audit(Action::RecoveryCodesRenewed, None)?;
         Ok(replace_recovery_codes(app, &mut edit.user))
     };
     pending.commit(renew).await
@@ -126,7 +127,7 @@ pub async fn disable(
     let pending = login::confirm_identity(app, caller, account, proof).await?;
     let remove = |edit: &mut Edit| {
         let was_on = std::mem::take(&mut edit.user.second_factor).is_on();
-        if was_on { edit.audit("second_factor.disabled", None) } else { Ok(()) }
+        if was_on { edit.audit(Action::SecondFactorDisabled, None) } else { Ok(()) }
     };
     pending.commit(remove).await
 }

@@ -12,6 +12,7 @@ use crate::{
     ledger::audit,
     platform::store::{Record, Write},
     records::{
+        event::Action,
         session::{Kind, Session, key},
         user::User,
     },
@@ -20,7 +21,7 @@ use crate::{
 /// Ends the cookie's session, if it has one.
 pub async fn log_out(app: &App, caller: &Caller, cookie: &str, kind: Kind) -> Result<()> {
     match check_cookie(app, cookie, kind).await? {
-        Some(active) => end(app, &caller.acting_as(&active.user), &active, "logout").await,
+        Some(active) => end(app, &caller.acting_as(&active.user), &active, Action::Logout).await,
         None => Ok(()),
     }
 }
@@ -34,7 +35,7 @@ pub(crate) async fn end(
     app: &App,
     actor: &Actor,
     active: &ActiveSession,
-    action: &str,
+    action: Action,
 ) -> Result<()> {
     let event = audit::entry(app, actor, action, Some(&active.user), None)?;
     app.store.transact(vec![removal(&active.session), event]).await.map(drop)
@@ -53,7 +54,7 @@ pub async fn revoke(app: &App, by: By<'_>, session_id: &str) -> Result<()> {
         if session.kind == Kind::Cookie {
             edit.revoke_jwt(session_id)?;
         }
-        edit.audit("session.revoked", Some(&session_id[..8]))?;
+        edit.audit(Action::SessionRevoked, Some(&session_id[..8]))?;
         if edit.save().await? {
             return Ok(());
         }
@@ -65,7 +66,7 @@ pub async fn revoke_all(app: &App, by: By<'_>, spared: Option<&str>) -> Result<(
     let mut edit = by.edit(app)?;
     loop {
         edit.user.end_sessions(spared.map(str::to_owned));
-        edit.audit("sessions.revoked", spared.map(|_| "all but the caller's"))?;
+        edit.audit(Action::SessionsRevoked, spared.map(|_| "all but the caller's"))?;
         if edit.save().await? {
             return Ok(());
         }

@@ -12,7 +12,10 @@ use crate::{
     credentials::signing_keys::key_set,
     ledger::audit,
     platform::store::Write,
-    records::key_set::{KeySet, SigningKey},
+    records::{
+        event::Action,
+        key_set::{KeySet, SigningKey},
+    },
     settings::Lifetimes,
 };
 
@@ -56,7 +59,7 @@ pub async fn rotate(app: &App, actor: &Actor, emergency: bool) -> Result<()> {
     for old in &mut keys {
         old.published_until.get_or_insert(new.signs_from + Lifetimes::LONGEST_TOKEN + 5 * MINUTE);
     }
-    let action = if emergency { "signing_key.replaced" } else { "signing_key.rotated" };
+    let action = if emergency { Action::SigningKeyReplaced } else { Action::SigningKeyRotated };
     let event = audit::entry(app, actor, action, None, Some(&new.kid))?;
     keys.push(new);
     let key_set = KeySet { version: current.version + 1, keys };

@@ -20,6 +20,7 @@ use crate::{
     },
     platform::store::Write,
     records::{
+        event::Action,
         key_set::KeySet,
         session::{Kind, Session},
     },
@@ -117,7 +118,8 @@ pub async fn refresh(app: &App, caller: &Caller, presented: &SecretString) -> Re
     match next? {
         Some(next) => tokens(app, caller, &key_set, &active, next),
         None => {
-            super::sessions::end(app, &caller.anonymous(), &active, "refresh_token.reused").await?;
+            super::sessions::end(app, &caller.anonymous(), &active, Action::RefreshTokenReused)
+                .await?;
             Err(Error::DeadToken)
         }
     }
@@ -141,7 +143,9 @@ pub async fn log_out(
         return Ok(());
     };
     match record.session_ref().check(app).await? {
-        Some(active) => super::sessions::end(app, &account.actor(caller), &active, "logout").await,
+        Some(active) => {
+            super::sessions::end(app, &account.actor(caller), &active, Action::Logout).await
+        }
         None => Ok(()),
     }
 }

@@ -11,7 +11,7 @@ use super::{
     Failure,
     edge::{self, Edge},
 };
-use crate::{App, Error};
+use crate::{App, Error, base::error::Refusal};
 
 /// How one API words its errors.
 pub trait ErrorShape: ToSchema {
@@ -102,7 +102,7 @@ impl Api {
         };
         self.router
             .method_not_allowed_fallback(|| async { Error::MethodNotAllowed })
-            .fallback(|| async { Error::NotFound("route") })
+            .fallback(|| async { Error::from(Refusal::NoSuchRoute) })
             .layer(DefaultBodyLimit::disable())
             .layer(middleware::from_fn_with_state(edge, edge::handle))
             .with_state(app)

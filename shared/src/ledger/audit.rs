@@ -6,7 +6,7 @@ use crate::{
     base::{crypto, names},
     platform::store::{Write, timeline},
     records::{
-        event::{Event, SHARDS},
+        event::{Action, Event, SHARDS},
         user::User,
     },
 };
@@ -15,7 +15,7 @@ use crate::{
 pub(crate) fn entry(
     app: &App,
     actor: &Actor,
-    action: &str,
+    action: Action,
     user: Option<&User>,
     detail: Option<&str>,
 ) -> Result<Write> {
@@ -24,13 +24,13 @@ pub(crate) fn entry(
         id: timeline::new_id(app.clock.millis()),
         shard: shard % SHARDS,
         at: app.now(),
-        action: action.to_owned(),
+        action: action.to_string(),
         subject: user.map(|user| names::hash(&user.username)),
         user_id: user.map(|user| user.id),
         username: user.map(|user| user.username.clone()),
         actor: actor.name.clone(),
         address: actor.address.map(|address| address.to_string()),
-        via: actor.via.to_owned(),
+        via: actor.via.name().to_owned(),
         detail: detail.map(str::to_owned),
         expires_at: app.now() + app.settings.lifetimes.audit,
     })

@@ -5,7 +5,7 @@ use uuid::Uuid;
 
 use crate::{
     App, Error, Result,
-    base::names,
+    base::{error::Refusal, names},
     platform::store::{Query, Table, Write},
     records::{
         admin_entry::AdminEntry,
@@ -26,11 +26,10 @@ pub(crate) fn creation(user: &User) -> Result<Vec<Write>> {
 
 /// Stores a new user, their names and `also`, or nothing.
 pub(crate) async fn insert(app: &App, user: &User, also: Vec<Write>) -> Result<()> {
-    let taken = |what| Err(Error::Conflict(format!("This {what} is taken")));
     if let Some(id) = names::as_id(&user.username).filter(|&id| id != user.id)
         && get(app, id).await?.is_some()
     {
-        return taken("username");
+        return Err(Refusal::UsernameTaken.into());
     }
     let (mut writes, entries) = (creation(user)?, name_entry::of(user).len());
     let spellings_from = writes.len();
@@ -39,9 +38,11 @@ pub(crate) async fn insert(app: &App, user: &User, also: Vec<Write>) -> Result<(
     writes.extend(also);
     match app.store.transact(writes).await? {
         None => Ok(()),
-        Some(0) => taken("username"),
-        Some(index) if index < entries || spellings.contains(&index) => taken("e-mail address"),
-        Some(index) if index == entries => taken("id"),
+        Some(0) => Err(Refusal::UsernameTaken.into()),
+        Some(index) if index < entries || spellings.contains(&index) => {
+            Err(Refusal::EmailTaken.into())
+        }
+        Some(index) if index == entries => Err(Refusal::IdTaken.into()),
         Some(_) => Err(Error::DeadToken),
     }
 }

@@ -9,9 +9,11 @@ use super::{
 use crate::{
     App, Error, Result,
     app::Actor,
+    base::error::Refusal,
     platform::store::{self, Record, Write},
     records::{
         admin_entry::AdminEntry,
+        event::Action,
         name_entry,
         user::{APP_ID, Stamp, User},
     },
@@ -89,7 +91,7 @@ impl<'a> Edit<'a> {
         Ok(())
     }
 
-    pub fn audit(&mut self, action: &str, detail: Option<&str>) -> Result<()> {
+    pub fn audit(&mut self, action: Action, detail: Option<&str>) -> Result<()> {
         self.also.push(audit::entry(self.app, &self.actor, action, Some(&self.user), detail)?);
         Ok(())
     }
@@ -111,7 +113,7 @@ impl<'a> Edit<'a> {
         let lacks = |entries: &[name_entry::NameEntry], entry: &name_entry::NameEntry| {
             entries.iter().all(|other| other.hash != entry.hash)
         };
-        let taken = || Error::Conflict("This e-mail address is taken".to_owned());
+        let taken = || Error::from(Refusal::EmailTaken);
         for entry in new.iter().filter(|entry| lacks(&old, entry)) {
             self.require(Write::create(entry)?, taken());
         }

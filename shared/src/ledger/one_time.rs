@@ -6,7 +6,7 @@ use uuid::Uuid;
 use super::directory;
 use crate::{
     App, Error, Result,
-    base::crypto,
+    base::crypto::{self, TokenHash},
     platform::store::{Key, Record, Table, Write},
     records::user::{Stamp, User},
 };
@@ -18,7 +18,7 @@ pub(crate) trait Purpose: Serialize + DeserializeOwned {
 
 #[derive(Serialize, Deserialize)]
 struct Stored<P> {
-    hash: String,
+    hash: TokenHash,
     about: P,
     expires_at: u64,
 }
@@ -29,15 +29,15 @@ impl<P: Purpose> Record for Stored<P> {
     }
 }
 
-fn key<P: Purpose>(hash: &str) -> Key {
-    Key::single(Table::RequestTokens, format!("{}#{hash}", P::NAME))
+fn key<P: Purpose>(hash: &TokenHash) -> Key {
+    Key::single(Table::RequestTokens, format!("{}#{}", P::NAME, hash.as_str()))
 }
 
 /// A new token, and the write that makes it count.
 pub(crate) fn prepare<P: Purpose>(app: &App, about: P, lifetime: u64) -> Result<(String, Write)> {
     let token = crypto::random_hex::<20>();
     let write = Write::put(&Stored {
-        hash: crypto::sha256_hex(&token),
+        hash: TokenHash::of(&token),
         about,
         expires_at: app.now() + lifetime,
     })?;
@@ -52,22 +52,19 @@ pub(crate) async fn issue<P: Purpose>(app: &App, about: P, lifetime: u64) -> Res
 
 /// Reads a token without spending it. The write spends it, in the transaction that uses it.
 pub(crate) async fn read<P: Purpose>(app: &App, token: &str) -> Result<(P, Write)> {
-    let stored: Stored<P> = app
-        .store
-        .get(&key::<P>(&crypto::sha256_hex(token.trim())))
-        .await?
-        .ok_or(Error::DeadToken)?;
+    let stored: Stored<P> =
+        app.store.get(&key::<P>(&TokenHash::of(token.trim()))).await?.ok_or(Error::DeadToken)?;
     let spend = Write::delete(stored.key()).when("expires_at > :now").number(":now", app.now());
     Ok((stored.about, spend))
 }
 
 /// The write that records `id` as done. Its condition fails if it already is.
 pub(crate) fn receipt<P: Purpose>(app: &App, id: &str, about: P, lifetime: u64) -> Result<Write> {
-    Write::create(&Stored { hash: crypto::sha256_hex(id), about, expires_at: app.now() + lifetime })
+    Write::create(&Stored { hash: TokenHash::of(id), about, expires_at: app.now() + lifetime })
 }
 
 pub(crate) async fn has_receipt<P: Purpose>(app: &App, id: &str) -> Result<bool> {
-    Ok(app.store.get::<Stored<P>>(&key::<P>(&crypto::sha256_hex(id))).await?.is_some())
+    Ok(app.store.get::<Stored<P>>(&key::<P>(&TokenHash::of(id))).await?.is_some())
 }
 
 /// Ties a token to a user until their password changes or they are suspended.

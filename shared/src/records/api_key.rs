@@ -9,14 +9,26 @@ use uuid::Uuid;
 use super::user::{Stamp, User};
 use crate::{
     App, Error, Result,
-    base::{crypto, rate::Rate},
+    base::{crypto::TokenHash, rate::Rate},
     platform::store::{Key, Record, Table},
 };
 
 const ID_LENGTH: usize = 32;
 
 /// A label for people and secret scanners. Both types have the same powers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    strum::IntoStaticStr,
+)]
+#[strum(serialize_all = "lowercase")]
 #[serde(rename_all = "lowercase")]
 pub enum KeyType {
     #[default]
@@ -26,10 +38,7 @@ pub enum KeyType {
 
 impl KeyType {
     pub fn as_str(self) -> &'static str {
-        match self {
-            Self::User => "user",
-            Self::Service => "service",
-        }
+        self.into()
     }
 }
 
@@ -44,7 +53,7 @@ impl FromStr for KeyType {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct ApiKey {
-    pub hash: String,
+    pub hash: TokenHash,
     pub user_id: Uuid,
     pub stamp: Stamp,
     pub name: String,
@@ -62,7 +71,7 @@ pub(crate) struct ApiKey {
 
 impl Record for ApiKey {
     fn key(&self) -> Key {
-        key(self.user_id, &self.hash)
+        key(self.user_id, self.id())
     }
 }
 
@@ -72,9 +81,9 @@ pub(crate) fn key(user_id: Uuid, hash: &str) -> Key {
 
 impl ApiKey {
     pub(crate) fn new(app: &App, user: &User, secret: &str, name: &str) -> Self {
-        let hash = crypto::sha256_hex(secret);
+        let hash = TokenHash::of(secret);
         Self {
-            counter: hash[..ID_LENGTH].to_owned(),
+            counter: hash.as_str()[..ID_LENGTH].to_owned(),
             hash,
             user_id: user.id,
             stamp: user.key_stamp.clone(),
@@ -91,7 +100,7 @@ impl ApiKey {
     }
 
     pub fn id(&self) -> &str {
-        &self.hash[..ID_LENGTH]
+        &self.hash.as_str()[..ID_LENGTH]
     }
 
     pub(crate) fn counts_for(&self, user: &User) -> bool {

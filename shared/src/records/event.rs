@@ -30,3 +30,78 @@ impl Record for Event {
         Key::new(Table::Audit, self.shard, &self.id)
     }
 }
+
+/// What happened. Events store its name, so a release can list those of a later one.
+#[derive(Clone, Copy, strum::Display)]
+pub(crate) enum Action {
+    #[strum(to_string = "app_password.set_up")]
+    AppPasswordSetUp,
+    #[strum(to_string = "api_key.created")]
+    ApiKeyCreated,
+    #[strum(to_string = "api_key.revoked")]
+    ApiKeyRevoked,
+    #[strum(to_string = "api_key.rotated")]
+    ApiKeyRotated,
+    #[strum(to_string = "api_keys.revoked")]
+    ApiKeysRevoked,
+    #[strum(to_string = "email.verified")]
+    EmailVerified,
+    #[strum(to_string = "jwt.revoked")]
+    JwtRevoked,
+    #[strum(to_string = "login")]
+    Login,
+    #[strum(to_string = "login.failed")]
+    LoginFailed,
+    #[strum(to_string = "logout")]
+    Logout,
+    #[strum(to_string = "passkey.added")]
+    PasskeyAdded,
+    #[strum(to_string = "passkey.removed")]
+    PasskeyRemoved,
+    #[strum(to_string = "password.changed")]
+    PasswordChanged,
+    #[strum(to_string = "password.reset")]
+    PasswordReset,
+    #[strum(to_string = "recovery_code.used")]
+    RecoveryCodeUsed,
+    #[strum(to_string = "recovery_codes.renewed")]
+    RecoveryCodesRenewed,
+    #[strum(to_string = "refresh_token.reused")]
+    RefreshTokenReused,
+    #[strum(to_string = "request_token.approved")]
+    RequestTokenApproved,
+    #[strum(to_string = "second_factor.disabled")]
+    SecondFactorDisabled,
+    #[strum(to_string = "second_factor.enabled")]
+    SecondFactorEnabled,
+    #[strum(to_string = "second_factor.reset")]
+    SecondFactorReset,
+    #[strum(to_string = "second_factor.used")]
+    SecondFactorUsed,
+    #[strum(to_string = "session.revoked")]
+    SessionRevoked,
+    #[strum(to_string = "sessions.revoked")]
+    SessionsRevoked,
+    #[strum(to_string = "signing_key.replaced")]
+    SigningKeyReplaced,
+    #[strum(to_string = "signing_key.rotated")]
+    SigningKeyRotated,
+    #[strum(to_string = "user.created")]
+    UserCreated,
+    #[strum(to_string = "user.deleted")]
+    UserDeleted,
+    #[strum(to_string = "user.email_changed")]
+    UserEmailChanged,
+    #[strum(to_string = "user.resumed")]
+    UserResumed,
+    #[strum(to_string = "user.role_changed")]
+    UserRoleChanged,
+    #[strum(to_string = "user.signed_up")]
+    UserSignedUp,
+    #[strum(to_string = "user.suspended")]
+    UserSuspended,
+    #[strum(to_string = "users.exported")]
+    UsersExported,
+    #[strum(to_string = "users.imported")]
+    UsersImported,
+}

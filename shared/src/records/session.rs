@@ -8,7 +8,7 @@ use super::user::{Stamp, User};
 use crate::{
     App,
     app::Caller,
-    base::crypto,
+    base::crypto::{self, TokenHash},
     credentials::sessions::Cookie,
     platform::store::{Key, Record, Table},
 };
@@ -51,7 +51,7 @@ pub(crate) struct Session {
     pub user_agent: Option<String>,
     pub address: Option<String>,
     /// Where the session's chain of refresh tokens begins.
-    pub first_refresh_hash: Option<String>,
+    pub first_refresh_hash: Option<TokenHash>,
 }
 
 impl Record for Session {

@@ -8,7 +8,10 @@ use crate::{
     app::Caller,
     ledger::{audit, throttle::Throttle},
     platform::passwords::hasher::Verdict,
-    records::user::{self, User},
+    records::{
+        event::Action,
+        user::{self, User},
+    },
 };
 
 /// An attempt on one account that no limit has blocked so far.
@@ -66,7 +69,7 @@ impl<'a> Attempt<'a> {
         let event = audit::entry(
             self.app,
             &self.caller.anonymous(),
-            "login.failed",
+            Action::LoginFailed,
             self.user.as_ref(),
             Some(reason),
         )?;

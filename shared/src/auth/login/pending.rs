@@ -12,7 +12,7 @@ use crate::{
         throttle::{Reservation, known_address},
     },
     platform::store::Write,
-    records::{passkey::StoredPasskey, user::User},
+    records::{event::Action, passkey::StoredPasskey, user::User},
 };
 
 /// A first factor that was right. The second is checked only as part of the write that uses the
@@ -86,7 +86,7 @@ impl<'a> Pending<'a> {
         writes.push(audit::entry(
             self.app,
             &self.caller.acting_as(&self.user),
-            "login",
+            Action::Login,
             Some(&self.user),
             self.used_passkey.as_ref().map(|_| "passkey"),
         )?);

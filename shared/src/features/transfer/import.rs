@@ -5,7 +5,12 @@ use super::{PortableKey, PortableUser};
 use crate::{
     App, Error, Result,
     app::Actor,
-    base::{clock, crypto, names, role::Role},
+    base::{
+        clock,
+        crypto::{self, TokenHash},
+        names,
+        role::Role,
+    },
     credentials::second_factor,
     features::{api_keys::NewKey, passkeys},
     ledger::{audit, directory},
@@ -15,6 +20,7 @@ use crate::{
     },
     records::{
         api_key::ApiKey,
+        event::Action,
         name_entry,
         user::{self, Stamp, User},
     },
@@ -208,18 +214,18 @@ fn restore_key(user: &mut User, key: PortableKey) -> Result<ApiKey> {
         .map_err(|problem| invalid(format!("A key's rate_limit {problem}")))?;
     NewKey { name: key.name.clone(), scopes: key.scopes.clone(), ..NewKey::default() }.check()?;
     let latest = key.expires_at.max(key.created_at).max(key.last_used_at.unwrap_or(0));
-    if !is_hex(&key.sha256, 64)
-        || latest > u32::MAX.into()
-        || key.login_stamp.as_ref().is_some_and(|stamp| !is_hex(stamp, 16))
+    let malformed = || invalid("An API key is malformed");
+    let hash = TokenHash::parse(&key.sha256).ok_or_else(malformed)?;
+    if latest > u32::MAX.into() || key.login_stamp.as_ref().is_some_and(|stamp| !is_hex(stamp, 16))
     {
-        return Err(invalid("An API key is malformed"));
+        return Err(malformed());
     }
     if let Some(stamp) = &key.login_stamp {
         user.login_key_stamp = Stamp(stamp.clone());
     }
     Ok(ApiKey {
         counter: key.sha256[..32].to_owned(),
-        hash: key.sha256,
+        hash,
         user_id: user.id,
         is_login_key: key.login_stamp.is_some(),
         stamp: key.login_stamp.map_or_else(|| user.key_stamp.clone(), Stamp),
@@ -295,7 +301,7 @@ pub async fn record_import(app: &App, actor: &Actor, created: u64) -> Result<()>
         .write(audit::entry(
             app,
             actor,
-            "users.imported",
+            Action::UsersImported,
             None,
             Some(&format!("{created} created")),
         )?)

@@ -15,6 +15,7 @@ use crate::{
     ledger::audit,
     records::{
         api_key::{ApiKey, KeyType},
+        event::Action,
         passkey::StoredPasskey,
         user::User,
     },
@@ -65,7 +66,7 @@ pub struct PortableKey {
 impl From<ApiKey> for PortableKey {
     fn from(key: ApiKey) -> Self {
         Self {
-            sha256: key.hash,
+            sha256: key.hash.as_str().to_owned(),
             name: key.name,
             key_type: key.key_type,
             scopes: key.scopes,
@@ -109,7 +110,7 @@ pub async fn record_export(app: &App, actor: &Actor, with_totp_secrets: bool) ->
     let event = audit::entry(
         app,
         actor,
-        "users.exported",
+        Action::UsersExported,
         None,
         with_totp_secrets.then_some("with TOTP secrets"),
     )?;

@@ -10,6 +10,7 @@ use aws_sdk_dynamodb::{
         Projection, ProjectionType, ScalarAttributeType, TimeToLiveSpecification,
     },
 };
+use strum::VariantArray;
 
 use super::{
     Key, Store,
@@ -23,7 +24,8 @@ pub const AUDIT_BY_USER: &str = "by-user";
 const CREATION_POLL: Duration = Duration::from_millis(250);
 const CREATION_POLLS: u32 = 240;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, VariantArray, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Table {
     Users,
@@ -38,30 +40,10 @@ pub enum Table {
 }
 
 impl Table {
-    pub const ALL: &[Self] = &[
-        Self::Users,
-        Self::Names,
-        Self::Sessions,
-        Self::RequestTokens,
-        Self::ApiKeys,
-        Self::RateLimits,
-        Self::Revocations,
-        Self::System,
-        Self::Audit,
-    ];
+    pub const ALL: &[Self] = Self::VARIANTS;
 
     pub fn suffix(self) -> &'static str {
-        match self {
-            Self::Users => "users",
-            Self::Names => "names",
-            Self::Sessions => "sessions",
-            Self::RequestTokens => "request-tokens",
-            Self::ApiKeys => "api-keys",
-            Self::RateLimits => "rate-limits",
-            Self::Revocations => "revocations",
-            Self::System => "system",
-            Self::Audit => "audit",
-        }
+        self.into()
     }
 
     pub fn has_ttl(self) -> bool {
