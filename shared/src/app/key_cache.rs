@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::revocation_cache::MAX_AGE_MS;
 use crate::records::key_set::KeySet;
 
-/// This instance's copy of the key_set, and when its read began.
+/// This instance's copy of the key set, and when its read began.
 #[derive(Default)]
 pub(crate) struct KeyCache(Mutex<Option<(Arc<KeySet>, u64)>>);
 
@@ -23,7 +23,7 @@ impl KeyCache {
 
     pub fn remember(&self, key_set: KeySet, read_at_ms: u64) -> Arc<KeySet> {
         let mut copy = self.lock();
-        // Keeping the known ring keeps its opened keys, and a slow read from undoing a newer one.
+        // Keeping the known set keeps its opened keys, and a slow read from undoing a newer one.
         let known =
             copy.take().map(|(known, _)| known).filter(|known| known.version >= key_set.version);
         copy.insert((known.unwrap_or_else(|| Arc::new(key_set)), read_at_ms)).0.clone()

@@ -33,7 +33,7 @@ pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> R
         hash = Some(app.hasher.hash(password).await?);
     }
     let mut edit = Edit::by_admin(app, actor, user);
-    loop {
+    let change = |edit: &mut Edit| {
         let is_suspended_admin = edit.user.suspended && edit.user.role == Role::Admin;
         if actor.has_only_a_key && is_suspended_admin && changes.suspended == Some(false) {
             return Err(Error::Forbidden("An API key cannot resume an admin: log in instead"));
@@ -57,24 +57,23 @@ pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> R
             edit.user.set_email(email.clone());
             edit.audit(Action::UserEmailChanged, Some(email.as_deref().unwrap_or("removed")))?;
         }
-        if edit.save().await? {
-            return Ok(edit.user);
-        }
-    }
+        Ok(())
+    };
+    edit.apply(change).await?;
+    Ok(edit.user)
 }
 
 /// For a user who lost a device: removes TOTP and passkeys, and ends the sessions that it may hold.
 pub async fn reset_second_factor(app: &App, actor: &Actor, user: User) -> Result<User> {
     let mut edit = Edit::by_admin(app, actor, user);
-    loop {
+    let change = |edit: &mut Edit| {
         edit.user.second_factor = Default::default();
         edit.user.passkeys.clear();
         edit.user.end_sessions(None);
-        edit.audit(Action::SecondFactorReset, None)?;
-        if edit.save().await? {
-            return Ok(edit.user);
-        }
-    }
+        edit.audit(Action::SecondFactorReset, None)
+    };
+    edit.apply(change).await?;
+    Ok(edit.user)
 }
 
 /// Suspends the user, removes what they hold, and only then the user. Access ends with the first
@@ -85,13 +84,11 @@ pub async fn delete(app: &App, actor: &Actor, user: User) -> Result<()> {
     refresh_tokens::purge(app, user.id).await?;
     sessions::purge(app, user.id).await?;
     api_keys::purge(app, user.id).await?;
-    let mut edit = Edit::by_admin(app, actor, user);
-    loop {
-        edit.audit(Action::UserDeleted, None)?;
-        if edit.delete().await? {
-            return Ok(());
-        }
-    }
+    let delete = |edit: &mut Edit| {
+        edit.delete();
+        edit.audit(Action::UserDeleted, None)
+    };
+    Edit::by_admin(app, actor, user).apply(delete).await
 }
 
 #[derive(Deserialize, utoipa::ToSchema)]

@@ -160,17 +160,15 @@ async fn create_with(
     new.check()?;
     let secret = format_key(new.key_type, by.user().id, &crypto::random_hex::<20>());
     // Saving the user with the key serialises creations, which keeps the limit exact.
-    loop {
+    let create = |edit: &mut Edit, stored: Vec<ApiKey>| {
         if edit.user.suspended {
             return Err(Error::Suspended);
         }
         if edit.user.role != Role::Admin && new.scopes.iter().any(|scope| scope == ADMIN_SCOPE) {
             return Err(Error::Forbidden("Only an admin's key can have the scope admin"));
         }
-        let (held, dead): (Vec<_>, Vec<_>) = stored(app, edit.user.id)
-            .await?
-            .into_iter()
-            .partition(|key| key.counts_for(&edit.user));
+        let (held, dead): (Vec<_>, Vec<_>) =
+            stored.into_iter().partition(|key| key.counts_for(&edit.user));
         // Revoking all keys leaves their items, which must not pile up. A transaction takes 100.
         dead.iter().take(50).for_each(|key| edit.also(Write::delete(key.key())));
         // A key and the one that it replaced share a counter, and count as one.
@@ -192,24 +190,23 @@ async fn create_with(
         if let Some(receipt) = &receipt {
             edit.require(receipt.clone(), Error::Conflict("This key was already made".to_owned()));
         }
-        if add(&mut edit, &key, Action::ApiKeyCreated).await? {
-            return Ok(IssuedKey { api_key: secret, info: key.info() });
-        }
-    }
+        add(edit, &key, Action::ApiKeyCreated)?;
+        Ok(key.info())
+    };
+    let info = edit.apply_with(|| stored(app, by.user().id), create).await?;
+    Ok(IssuedKey { api_key: secret, info })
 }
 
-async fn add(edit: &mut Edit<'_>, key: &ApiKey, action: Action) -> Result<bool> {
+fn add(edit: &mut Edit, key: &ApiKey, action: Action) -> Result<()> {
     edit.also(Write::put(key)?);
-    edit.audit(action, Some(key.id()))?;
-    edit.save().await
+    edit.audit(action, Some(key.id()))
 }
 
 /// Issues a key like the old one, with its whole lifetime anew. The old one lasts for the grace
 /// period, and one that an earlier rotation left in its grace period ends.
 pub async fn rotate(app: &App, by: By<'_>, id: &str) -> Result<IssuedKey> {
-    let mut edit = by.edit(app)?;
-    loop {
-        let keys = active(app, &edit.user).await?;
+    let rotate = |edit: &mut Edit, mut keys: Vec<ApiKey>| {
+        keys.retain(|key| key.counts_for(&edit.user));
         let old = keys.iter().find(|key| key.id() == id).ok_or(Error::NotFound("API key"))?;
         if old.is_login_key {
             return Err(Error::Conflict(
@@ -234,16 +231,15 @@ pub async fn rotate(app: &App, by: By<'_>, id: &str) -> Result<IssuedKey> {
         }
         let expires_at = old.expires_at.min(now + app.settings.lifetimes.api_key_grace);
         edit.also(Write::put(&ApiKey { is_rotated: true, expires_at, ..old.clone() })?);
-        if add(&mut edit, &new, Action::ApiKeyRotated).await? {
-            return Ok(IssuedKey { api_key: secret, info: new.info() });
-        }
-    }
+        add(edit, &new, Action::ApiKeyRotated)?;
+        Ok(IssuedKey { api_key: secret, info: new.info() })
+    };
+    by.edit(app)?.apply_with(|| stored(app, by.user().id), rotate).await
 }
 
 pub async fn revoke(app: &App, by: By<'_>, id: &str) -> Result<()> {
-    let mut edit = by.edit(app)?;
-    loop {
-        let found = app.store.get::<ApiKey>(&key(edit.user.id, id)).await?;
+    let key = key(by.user().id, id);
+    let revoke = |edit: &mut Edit, found: Option<ApiKey>| {
         let found = found
             .filter(|key| key.id() == id && key.counts_for(&edit.user))
             .ok_or(Error::NotFound("API key"))?;
@@ -251,23 +247,19 @@ pub async fn revoke(app: &App, by: By<'_>, id: &str) -> Result<()> {
             edit.user.login_key_stamp = Stamp::fresh();
         }
         edit.also(Write::delete(found.key()));
-        edit.audit(Action::ApiKeyRevoked, Some(id))?;
-        if edit.save().await? {
-            return Ok(());
-        }
-    }
+        edit.audit(Action::ApiKeyRevoked, Some(id))
+    };
+    by.edit(app)?.apply_with(|| app.store.get(&key), revoke).await
 }
 
 pub async fn revoke_all(app: &App, by: By<'_>) -> Result<()> {
     let mut edit = by.edit(app)?;
-    loop {
+    edit.apply(|edit| {
         edit.user.key_stamp = Stamp::fresh();
         edit.user.login_key_stamp = Stamp::fresh();
-        edit.audit(Action::ApiKeysRevoked, None)?;
-        if edit.save().await? {
-            return Ok(());
-        }
-    }
+        edit.audit(Action::ApiKeysRevoked, None)
+    })
+    .await
 }
 
 /// Makes `secret` the demo user's key, in place of an earlier one.

@@ -62,13 +62,11 @@ pub async fn reset(app: &App, actor: &Actor, password: &SecretString) -> Result<
         directory::get(app, APP_ID).await?.ok_or(Error::NotFound("application password"))?;
     let hash = app.hasher.hash(password).await?;
     let mut edit = Edit::by_admin(app, actor, owner);
-    loop {
+    edit.apply(|edit| {
         edit.user.reset_password(hash.clone());
-        edit.audit(Action::PasswordReset, None)?;
-        if edit.save().await? {
-            return Ok(());
-        }
-    }
+        edit.audit(Action::PasswordReset, None)
+    })
+    .await
 }
 
 pub async fn log_in(

@@ -61,16 +61,14 @@ pub(crate) async fn blacklist(app: &App, caller: &Caller, token: &str) -> Result
         return Ok(());
     };
     let Some(user) = directory::get(app, user_id).await? else { return Ok(()) };
-    let mut edit = Edit::new(app, &caller.acting_as(&user), user);
-    loop {
+    let revoke = |edit: &mut Edit| {
         edit.revoke_jwt(&id)?;
-        edit.audit(Action::JwtRevoked, None)?;
-        match edit.save().await {
-            Ok(false) => {}
-            // Deleting the user has ended it.
-            Ok(true) | Err(Error::NotFound(_)) => return Ok(()),
-            Err(error) => return Err(error),
-        }
+        edit.audit(Action::JwtRevoked, None)
+    };
+    match Edit::new(app, &caller.acting_as(&user), user).apply(revoke).await {
+        // Deleting the user has ended it.
+        Err(Error::NotFound(_)) => Ok(()),
+        outcome => outcome,
     }
 }
 

@@ -389,15 +389,13 @@ pub async fn finish_verification(
     let mut edit = account.edit(app, caller, account.user.clone())?;
     caller.admit(app).await?;
     let (Verification(addressee), spend) = one_time::read(app, token).await?;
-    loop {
+    edit.apply(|edit| {
         addressee.require(&edit.user)?;
         edit.user.email_verified = true;
         edit.require(spend.clone(), Error::DeadToken);
-        edit.audit(Action::EmailVerified, None)?;
-        if edit.save().await? {
-            return Ok(());
-        }
-    }
+        edit.audit(Action::EmailVerified, None)
+    })
+    .await
 }
 
 pub fn is_set_up(app: &App) -> bool {

@@ -226,7 +226,7 @@ pub async fn finish_registration(
     if stored.credential.len() > MAX_STORED_BYTES {
         return Err(Error::invalid("credential", "The passkey is too large to store"));
     }
-    loop {
+    edit.apply(|edit| {
         if !registration.owner.is(&edit.user)
             || registration.session_id.as_deref() != account.session_id()
         {
@@ -237,10 +237,9 @@ pub async fn finish_registration(
         edit.user.passkeys.push(stored.clone());
         edit.require(spend.clone(), Error::DeadToken);
         edit.audit(Action::PasskeyAdded, Some(&stored.id))?;
-        if edit.save().await? {
-            return Ok(stored.info());
-        }
-    }
+        Ok(stored.info())
+    })
+    .await
 }
 
 pub async fn rename(
@@ -251,7 +250,7 @@ pub async fn rename(
     name: &str,
 ) -> Result<PasskeyInfo> {
     let mut edit = account.edit(app, caller, account.user.clone())?;
-    loop {
+    edit.apply(|edit| {
         let stored = edit
             .user
             .passkeys
@@ -260,15 +259,14 @@ pub async fn rename(
             .ok_or(Error::NotFound("passkey"))?;
         stored.name = names::label(name)?;
         let info = stored.info();
-        if edit.save().await? {
-            return Ok(info);
-        }
-    }
+        Ok(info)
+    })
+    .await
 }
 
 pub async fn remove(app: &App, caller: &Caller, account: &Account, id: &str) -> Result<()> {
     let mut edit = account.edit(app, caller, account.user.clone())?;
-    loop {
+    edit.apply(|edit| {
         let index = edit
             .user
             .passkeys
@@ -276,11 +274,9 @@ pub async fn remove(app: &App, caller: &Caller, account: &Account, id: &str) -> 
             .position(|stored| stored.id == id)
             .ok_or(Error::NotFound("passkey"))?;
         edit.user.passkeys.remove(index);
-        edit.audit(Action::PasskeyRemoved, Some(id))?;
-        if edit.save().await? {
-            return Ok(());
-        }
-    }
+        edit.audit(Action::PasskeyRemoved, Some(id))
+    })
+    .await
 }
 
 pub async fn start_login(app: &App, caller: &Caller) -> Result<Ceremony> {

@@ -72,7 +72,7 @@ pub async fn confirm(
 ) -> Result<Vec<String>> {
     let mut edit = account.edit(app, caller, account.user.clone())?;
     caller.admit(app).await?;
-    loop {
+    edit.apply(|edit| {
         let (id, now) = (edit.user.id, app.now());
         let factor = &mut edit.user.second_factor;
         factor.check_not_blocked(now)?;
@@ -95,10 +95,9 @@ pub async fn confirm(
                 Err(Error::WrongCode)
             }
         };
-        if edit.save().await? {
-            return outcome;
-        }
-    }
+        Ok(outcome)
+    })
+    .await?
 }
 
 pub async fn renew_recovery_codes(

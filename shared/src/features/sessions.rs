@@ -9,7 +9,7 @@ use crate::{
     auth::account::By,
     base::clock,
     credentials::sessions::{ActiveSession, check_cookie, stored},
-    ledger::audit,
+    ledger::{audit, edit::Edit},
     platform::store::{Record, Write},
     records::{
         event::Action,
@@ -43,9 +43,8 @@ pub(crate) async fn end(
 
 /// Ends one session by its id, and unlike a logout also the JWT that came with it.
 pub async fn revoke(app: &App, by: By<'_>, session_id: &str) -> Result<()> {
-    let mut edit = by.edit(app)?;
-    loop {
-        let session = app.store.get::<Session>(&key(edit.user.id, session_id)).await?;
+    let key = key(by.user().id, session_id);
+    let revoke = |edit: &mut Edit, session: Option<Session>| {
         let session = session.filter(|session| {
             session.id == session_id && edit.user.admits(&session.stamp, &session.id)
         });
@@ -54,23 +53,19 @@ pub async fn revoke(app: &App, by: By<'_>, session_id: &str) -> Result<()> {
         if session.kind == Kind::Cookie {
             edit.revoke_jwt(session_id)?;
         }
-        edit.audit(Action::SessionRevoked, Some(&session_id[..8]))?;
-        if edit.save().await? {
-            return Ok(());
-        }
-    }
+        edit.audit(Action::SessionRevoked, Some(&session_id[..8]))
+    };
+    by.edit(app)?.apply_with(|| app.store.get(&key), revoke).await
 }
 
 /// Ends a user's sessions in every API, but for `spared`.
 pub async fn revoke_all(app: &App, by: By<'_>, spared: Option<&str>) -> Result<()> {
     let mut edit = by.edit(app)?;
-    loop {
+    edit.apply(|edit| {
         edit.user.end_sessions(spared.map(str::to_owned));
-        edit.audit(Action::SessionsRevoked, spared.map(|_| "all but the caller's"))?;
-        if edit.save().await? {
-            return Ok(());
-        }
-    }
+        edit.audit(Action::SessionsRevoked, spared.map(|_| "all but the caller's"))
+    })
+    .await
 }
 
 #[derive(Serialize, ToSchema)]

@@ -22,7 +22,7 @@ use crate::{
 const ATTEMPTS: u32 = 25;
 const RESERVED_FOR_MS: u64 = 2000;
 
-/// Use it in a loop: change `user`, then `save`, until that returns true.
+/// A change to one user. [`Self::apply`] runs it.
 pub(crate) struct Edit<'a> {
     pub user: User,
     app: &'a App,
@@ -34,6 +34,7 @@ pub(crate) struct Edit<'a> {
     when_gone: Error,
     attempts: u32,
     has_priority: bool,
+    deletes: bool,
     revokes_a_jwt: bool,
     /// Set where the change itself does not show that the feed needs the user's state.
     publishes_state: bool,
@@ -52,6 +53,7 @@ impl<'a> Edit<'a> {
             when_gone: Error::NotFound("user"),
             attempts: 0,
             has_priority: false,
+            deletes: false,
             revokes_a_jwt: false,
             publishes_state: false,
         }
@@ -96,8 +98,29 @@ impl<'a> Edit<'a> {
         Ok(())
     }
 
+    /// Runs `change` and saves what it did. If another write comes first, `change` runs again on
+    /// the user as they are then. If it fails, nothing is saved.
+    pub async fn apply<T>(&mut self, mut change: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
+        self.apply_with(|| async { Ok(()) }, |edit, ()| change(edit)).await
+    }
+
+    /// As [`Self::apply`], for a change that depends on other items. `read` runs before each attempt.
+    pub async fn apply_with<R, T, F: Future<Output = Result<R>>>(
+        &mut self,
+        read: impl Fn() -> F,
+        mut change: impl FnMut(&mut Self, R) -> Result<T>,
+    ) -> Result<T> {
+        loop {
+            let found = read().await?;
+            let outcome = change(self, found)?;
+            if self.save().await? {
+                return Ok(outcome);
+            }
+        }
+    }
+
     /// False means that another write came first: `user` is fresh again, and nothing was changed.
-    pub async fn save(&mut self) -> Result<bool> {
+    async fn save(&mut self) -> Result<bool> {
         if self.user == self.before && self.also.is_empty() && self.required.is_empty() {
             return Ok(true);
         }
@@ -109,36 +132,36 @@ impl<'a> Edit<'a> {
         if self.is_visible_change() {
             self.user.updated_at = self.app.now();
         }
-        let (old, new) = (name_entry::of(&self.before), name_entry::of(&self.user));
-        let lacks = |entries: &[name_entry::NameEntry], entry: &name_entry::NameEntry| {
-            entries.iter().all(|other| other.hash != entry.hash)
-        };
-        let taken = || Error::from(Refusal::EmailTaken);
-        for entry in new.iter().filter(|entry| lacks(&old, entry)) {
-            self.require(Write::create(entry)?, taken());
-        }
-        let mut known = name_entry::other_spellings(&self.before);
-        known.extend(old.iter().map(Record::key));
-        for key in name_entry::other_spellings(&self.user) {
-            if !known.contains(&key) {
-                self.require(Write::require_absent(key), taken());
-            }
-        }
-        self.also.extend(
-            old.iter().filter(|entry| lacks(&new, entry)).map(|entry| Write::delete(entry.key())),
-        );
+        self.update_names()?;
         self.publish_state()?;
-        self.commit(Write::put(&self.user)?).await
+        let main =
+            if self.deletes { Write::delete(self.user.key()) } else { Write::put(&self.user)? };
+        self.commit(main).await
     }
 
-    pub async fn delete(&mut self) -> Result<bool> {
-        self.user.version += 1;
+    /// Makes the save remove the user.
+    pub fn delete(&mut self) {
         self.user.suspended = true;
         self.user.end_everything();
-        self.also
-            .extend(name_entry::of(&self.before).iter().map(|entry| Write::delete(entry.key())));
-        self.publish_state()?;
-        self.commit(Write::delete(self.user.key())).await
+        self.deletes = true;
+    }
+
+    /// Frees the names that the user gives up, and takes the new ones.
+    fn update_names(&mut self) -> Result<()> {
+        let old: Vec<_> = name_entry::of(&self.before).iter().map(Record::key).collect();
+        let new = if self.deletes { Vec::new() } else { name_entry::of(&self.user) };
+        for entry in new.iter().filter(|entry| !old.contains(&entry.key())) {
+            self.require(Write::create(entry)?, Refusal::EmailTaken.into());
+        }
+        let known = [name_entry::other_spellings(&self.before), old.clone()].concat();
+        for key in name_entry::other_spellings(&self.user) {
+            if !known.contains(&key) {
+                self.require(Write::require_absent(key), Refusal::EmailTaken.into());
+            }
+        }
+        let given_up = old.into_iter().filter(|key| new.iter().all(|entry| entry.key() != *key));
+        self.also.extend(given_up.map(Write::delete));
+        Ok(())
     }
 
     /// A reservation from a clock that is far ahead is ignored, so that it cannot last.
@@ -223,7 +246,7 @@ impl<'a> Edit<'a> {
         }
         self.also.clear();
         self.required.clear();
-        (self.revokes_a_jwt, self.publishes_state) = (false, false);
+        (self.deletes, self.revokes_a_jwt, self.publishes_state) = (false, false, false);
         store::pause(self.attempts).await;
         if self.has_priority {
             self.reserve().await?;

@@ -139,25 +139,21 @@ impl<'a> Pending<'a> {
                 )
             }
         };
-        loop {
+        edit.apply(|edit| {
             if edit.user.password_stamp != user.password_stamp {
-                return Err(stale);
+                return Err(stale.clone());
             }
             let passed = !(self.asks_for_code && edit.user.has_second_factor())
                 || second_factor::spend(
                     app,
-                    &mut edit,
+                    edit,
                     self.code.as_ref().ok_or(Error::SecondFactorRequired)?,
                 )?;
-            let outcome = if passed {
-                Ok(self.apply(&mut edit, &mut change)?)
-            } else {
-                Err(Error::WrongCode)
-            };
-            if edit.save().await? {
-                return outcome;
-            }
-        }
+            let outcome =
+                if passed { Ok(self.apply(edit, &mut change)?) } else { Err(Error::WrongCode) };
+            Ok(outcome)
+        })
+        .await?
     }
 
     fn apply<T>(&self, edit: &mut Edit, change: impl FnOnce(&mut Edit) -> Result<T>) -> Result<T> {
