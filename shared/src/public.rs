@@ -91,8 +91,9 @@ pub mod outbound {
 
 pub mod passkeys {
     pub use crate::{
+        credentials::passkeys::Answer,
         features::passkeys::{
-            Answer, Ceremony, PasskeyInfo, finish_login, finish_registration, list, remove, rename,
+            Ceremony, PasskeyInfo, finish_login, finish_registration, list, remove, rename,
             start_login, start_registration,
         },
         records::passkey::StoredPasskey,

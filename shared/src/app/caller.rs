@@ -12,7 +12,6 @@ use super::{Actor, actor::Via};
 use crate::{
     App, Error, Result,
     base::{address, headers, names},
-    ledger::rate_limit,
     records::user::User,
 };
 
@@ -33,11 +32,11 @@ pub struct Facts {
     pub address: Option<IpAddr>,
     /// An origin, with no trailing slash.
     pub public_url: String,
-    api: &'static str,
+    pub(crate) api: &'static str,
     headers: HeaderMap,
     query: String,
     is_foreign: bool,
-    admission: OnceCell<Result<()>>,
+    pub(crate) admission: OnceCell<Result<()>>,
     new_cookies: Mutex<Vec<NewCookie>>,
 }
 
@@ -126,19 +125,6 @@ impl Caller {
     /// Clients whose address is unknown share one bucket, so they are limited all the same.
     pub(crate) fn bucket(&self) -> String {
         self.address.map_or_else(|| "unknown".to_owned(), address::bucket)
-    }
-
-    /// Counts this request against its address's limit, once however often it is asked.
-    pub async fn admit(&self, app: &App) -> Result<()> {
-        let count = || async {
-            rate_limit::hit(
-                app,
-                &format!("address#{}#{}", self.api, self.bucket()),
-                app.settings.rate_limit,
-            )
-            .await
-        };
-        self.admission.get_or_init(count).await.clone()
     }
 
     pub fn require_trusted_origin(&self) -> Result<()> {

@@ -1,22 +1,14 @@
 //! A caller's own account.
 
-use secrecy::SecretString;
 use tokio::try_join;
 
-use super::{
-    login,
-    principal::{Credential, Principal},
-};
+use super::principal::{Credential, Principal};
 use crate::{
     App, Error, Result,
     app::{Actor, Caller},
     base::role::Role,
-    credentials::password_policy,
     ledger::{directory, edit::Edit, revocations},
-    records::{
-        event::Action,
-        user::{self, Stamp, User},
-    },
+    records::user::{self, Stamp, User},
 };
 
 /// A caller together with their user as stored right now, also if they came with a stateless JWT.
@@ -84,29 +76,6 @@ impl Account {
         let (stamp, id) = self.session()?;
         self.require_valid_session(&user)?;
         Ok(Edit::new(app, &self.actor(caller), user).on_behalf_of(stamp.clone(), id.to_owned()))
-    }
-
-    /// Keeps the caller's session and ends the others.
-    pub async fn change_password(
-        &self,
-        app: &App,
-        caller: &Caller,
-        current: &SecretString,
-        new: &SecretString,
-    ) -> Result<()> {
-        self.require_session()?;
-        if self.user.id == user::APP_ID {
-            password_policy::check_app_password(new, "New password")?;
-        } else {
-            password_policy::check_user_password(app, new, self.user.names())?;
-        }
-        let pending = login::confirm_password(app, caller, self, current).await?;
-        let hash = app.hasher.hash(new).await?;
-        let change = |edit: &mut Edit| {
-            edit.user.set_password(hash.clone(), self.session_id().map(str::to_owned));
-            edit.audit(Action::PasswordChanged, None)
-        };
-        pending.commit(change).await
     }
 }
 

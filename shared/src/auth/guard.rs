@@ -31,9 +31,9 @@ pub fn authenticate<'a>(app: &'a App, caller: &'a Caller) -> Call<'a, Principal>
         }
         if let Some(token) =
             caller.bearer().filter(|token| jwt_algorithm(token) == Some(Algorithm::HS256))
-            && let Some(principal) = stateless_jwt::check(app, token).await?
+            && let Some(claims) = stateless_jwt::check(app, token).await?
         {
-            return Ok(principal);
+            return Ok(Principal::of_stateless_jwt(claims));
         }
         if let Some(principal) = by_access_token_or_key(app, caller).await? {
             return Ok(principal);

@@ -9,7 +9,7 @@ use crate::{
     Error, Result,
     app::Caller,
     base::{role::Role, scope},
-    credentials::sessions::ActiveSession,
+    credentials::{sessions::ActiveSession, stateless_jwt},
     records::user::{Stamp, User},
 };
 
@@ -69,6 +69,18 @@ impl Principal {
     pub(crate) fn of_session(active: ActiveSession, method: Method) -> Self {
         let credential = Credential::Session { stamp: active.session.stamp, id: active.session.id };
         Self::new(active.user, method, credential, Vec::new())
+    }
+
+    pub(crate) fn of_stateless_jwt(claims: stateless_jwt::Claims) -> Self {
+        Self {
+            user_id: claims.sub,
+            username: claims.username,
+            role: claims.role,
+            method: Method::Jwt,
+            scopes: Vec::new(),
+            credential: Credential::Session { stamp: claims.stamp, id: claims.sid },
+            user: None,
+        }
     }
 
     pub(crate) fn of_cookie(active: ActiveSession) -> Self {

@@ -11,7 +11,7 @@ use crate::{
     ledger::rate_limit,
     platform::store::{Query, Record, Table, Write},
     records::{
-        api_key::{ApiKey, KeyType, key},
+        api_key::{ApiKey, ID_LENGTH, KeyType, key},
         user::{self, User},
     },
 };
@@ -20,6 +20,27 @@ pub(crate) const MAX_KEY_LENGTH: usize = 128;
 
 /// Last use is written at most this often, so that a check is a read.
 const LAST_USE_STEP: u64 = 10 * MINUTE;
+
+impl ApiKey {
+    pub(crate) fn new(app: &App, user: &User, secret: &str, name: &str) -> Self {
+        let hash = TokenHash::of(secret);
+        Self {
+            counter: hash.as_str()[..ID_LENGTH].to_owned(),
+            hash,
+            user_id: user.id,
+            stamp: user.key_stamp.clone(),
+            name: name.to_owned(),
+            key_type: KeyType::User,
+            scopes: Vec::new(),
+            rate_limit: None,
+            is_login_key: false,
+            is_rotated: false,
+            created_at: app.now(),
+            expires_at: app.now() + app.settings.lifetimes.api_key,
+            last_used_at: None,
+        }
+    }
+}
 
 pub(crate) fn format_key(key_type: KeyType, user_id: Uuid, secret: &str) -> String {
     format!("m{}_{}{secret}", key_type.as_str(), user_id.simple())

@@ -2,6 +2,7 @@
 
 pub(crate) mod access_tokens;
 pub(crate) mod api_keys;
+pub(crate) mod passkeys;
 pub(crate) mod password_policy;
 pub(crate) mod refresh_tokens;
 pub(crate) mod second_factor;

@@ -5,10 +5,11 @@ use uuid::Uuid;
 
 use crate::{
     App, Result,
+    app::Caller,
     base::crypto,
     platform::store::{Items, Key, Query, Record, Table},
     records::{
-        session::{Kind, Session, key},
+        session::{Kind, SLOT_LENGTH, Session, key},
         user::{self, User},
     },
 };
@@ -76,4 +77,46 @@ pub(crate) async fn stored(app: &App, user_id: Uuid) -> Result<Vec<Session>> {
 
 pub(crate) async fn purge(app: &App, user_id: Uuid) -> Result<()> {
     app.store.delete_each(stored(app, user_id).await?.iter().map(Record::key).collect()).await
+}
+
+impl Kind {
+    pub(crate) fn lifetime(self, app: &App) -> u64 {
+        let lifetimes = &app.settings.lifetimes;
+        match self {
+            Self::RequestToken => lifetimes.request_token_session,
+            Self::AppPassword => lifetimes.app_session,
+            Self::Cookie => lifetimes.cookie_session,
+            Self::RefreshToken => lifetimes.refresh_session,
+        }
+    }
+}
+
+impl Session {
+    pub fn new(app: &App, caller: &Caller, user: &User, kind: Kind, id: String) -> Self {
+        Self {
+            id,
+            user_id: user.id,
+            kind,
+            stamp: user.valid_sessions.stamp.clone(),
+            created_at: app.now(),
+            expires_at: app.now() + kind.lifetime(app),
+            device_id: None,
+            user_agent: caller.user_agent(),
+            address: caller.address.map(|address| address.to_string()),
+            first_refresh_hash: None,
+        }
+    }
+
+    pub fn with_cookie(app: &App, caller: &Caller, user: &User, kind: Kind) -> (Self, Cookie) {
+        let value = format!("{}{}", user.id.simple(), crypto::random_hex::<20>());
+        let session = Self::new(app, caller, user, kind, crypto::sha256_hex(&value));
+        let cookie = Cookie { value, max_age: kind.lifetime(app) };
+        (session, cookie)
+    }
+
+    /// Sessions of one device share a slot, so storing a new one replaces the last.
+    pub fn id_for_device(device_id: Option<&str>) -> String {
+        let slot = device_id.map_or_else(crypto::random_hex::<16>, crypto::sha256_hex);
+        format!("{}{}", &slot[..SLOT_LENGTH], crypto::random_hex::<16>())
+    }
 }

@@ -7,7 +7,6 @@ use uuid::Uuid;
 
 use crate::{
     App, Error, Result,
-    auth::principal::{Credential, Method, Principal},
     base::role::Role,
     ledger::revocations,
     records::user::{Stamp, User},
@@ -17,13 +16,13 @@ use crate::{
 const ISSUER: &str = "latchkey";
 
 #[derive(Serialize, Deserialize)]
-struct Claims {
+pub(crate) struct Claims {
     iss: String,
-    sub: Uuid,
-    sid: String,
-    username: String,
-    role: Role,
-    stamp: Stamp,
+    pub sub: Uuid,
+    pub sid: String,
+    pub username: String,
+    pub role: Role,
+    pub stamp: Stamp,
     /// The version of the user that `role` and `stamp` were read from.
     ver: u64,
     iat: u64,
@@ -69,7 +68,8 @@ pub(crate) fn issue(app: &App, user: &User, session_id: &str) -> Result<(String,
     Ok((token, claims.exp))
 }
 
-pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Principal>> {
+/// The token's claims, with the role and name that its user has now.
+pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Claims>> {
     let key = DecodingKey::from_secret(&key(app)).map_err(Error::unavailable)?;
     let decoded = jsonwebtoken::decode::<Claims>(token, &key, &signature_only(Algorithm::HS256));
     let claims = decoded.ok().map(|token| token.claims);
@@ -94,13 +94,5 @@ pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Principal>> {
     if may_be_unlisted && revocations::is_session_revoked(app, &claims.sid).await? {
         return Ok(None);
     }
-    Ok(Some(Principal {
-        user_id: claims.sub,
-        username: claims.username,
-        role: claims.role,
-        method: Method::Jwt,
-        scopes: Vec::new(),
-        credential: Credential::Session { stamp: claims.stamp, id: claims.sid },
-        user: None,
-    }))
+    Ok(Some(claims))
 }

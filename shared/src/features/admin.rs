@@ -122,7 +122,7 @@ async fn create_with_id(app: &App, actor: &Actor, id: Uuid, new: NewUser) -> Res
         None => names::email(&username).ok(),
     };
     let hash = app.hasher.hash(&new.password).await?;
-    let user = User { email, role: new.role, ..User::new(app, id, username, hash) };
+    let user = User { email, role: new.role, ..User::new(&app.clock, id, username, hash) };
     let event =
         audit::entry(app, actor, Action::UserCreated, Some(&user), Some(user.role.as_str()))?;
     insert(app, &user, vec![event]).await?;

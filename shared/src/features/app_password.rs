@@ -49,7 +49,7 @@ pub async fn set_up(
         return Err(Refusal::WrongSetupToken.into());
     }
     password_policy::check_app_password(password, "Password")?;
-    let owner = User::new(app, APP_ID, "app".to_owned(), app.hasher.hash(password).await?);
+    let owner = User::new(&app.clock, APP_ID, "app".to_owned(), app.hasher.hash(password).await?);
     let event =
         audit::entry(app, &caller.anonymous(), Action::AppPasswordSetUp, Some(&owner), None)?;
     app.store.transact_or(vec![Write::create(&owner)?, event], ALREADY_DONE).await

@@ -10,9 +10,8 @@ use crate::{
             completion::{Credentials, issue},
             verify,
         },
-        principal::{Credential, Principal},
     },
-    credentials::{sessions, stateless_jwt::check},
+    credentials::{sessions, stateless_jwt},
     ledger::{directory, edit::Edit},
     records::{event::Action, session::Kind},
 };
@@ -54,15 +53,11 @@ pub async fn log_out(app: &App, caller: &Caller) -> Result<()> {
 }
 
 /// Ends this one JWT, if it is valid.
-pub(crate) async fn blacklist(app: &App, caller: &Caller, token: &str) -> Result<()> {
-    let Some(Principal { user_id, credential: Credential::Session { id, .. }, .. }) =
-        check(app, token).await?
-    else {
-        return Ok(());
-    };
-    let Some(user) = directory::get(app, user_id).await? else { return Ok(()) };
+async fn blacklist(app: &App, caller: &Caller, token: &str) -> Result<()> {
+    let Some(claims) = stateless_jwt::check(app, token).await? else { return Ok(()) };
+    let Some(user) = directory::get(app, claims.sub).await? else { return Ok(()) };
     let revoke = |edit: &mut Edit| {
-        edit.revoke_jwt(&id)?;
+        edit.revoke_jwt(&claims.sid)?;
         edit.audit(Action::JwtRevoked, None)
     };
     match Edit::new(app, &caller.acting_as(&user), user).apply(revoke).await {

@@ -104,7 +104,7 @@ async fn admit_request(
     typed: &str,
     recaptcha_token: Option<&str>,
 ) -> Result<(String, Option<User>)> {
-    mail::settings(app)?;
+    mail::require(&app.settings)?;
     let email = names::email(typed)?;
     // A look-alike of a known address would be deliverable, and one of an unknown address would not.
     if !unicode_normalization::is_nfkc(&email) {
@@ -214,7 +214,7 @@ pub async fn request_sign_up_leading_to(
             onward,
         ),
     };
-    mail::send(app, &email, letter).await
+    mail::send(&app.settings, &app.clock, &email, letter).await
 }
 
 /// The address that a sign-up link was sent to.
@@ -238,7 +238,7 @@ pub async fn finish_sign_up(
     check_new_address(&email)?;
     password_policy::check_user_password(app, password, [&email])?;
     let mut user = User::new(
-        app,
+        &app.clock,
         crypto::uuid_from(crypto::random()),
         email.clone(),
         app.hasher.hash(password).await?,
@@ -295,7 +295,7 @@ pub async fn request_reset_leading_to(
             onward,
         ),
     };
-    mail::send(app, &stored.unwrap_or(typed), letter).await
+    mail::send(&app.settings, &app.clock, &stored.unwrap_or(typed), letter).await
 }
 
 async fn read_reset(app: &App, token: &str) -> Result<(User, Addressee, Write)> {
@@ -351,7 +351,7 @@ pub async fn request_verification_leading_to(
 ) -> Result<()> {
     account.require_session()?;
     let onward = onward(app, caller, redirect_to)?;
-    mail::settings(app)?;
+    mail::require(&app.settings)?;
     let addressee = Addressee::of(&account.user).filter(|_| !account.user.email_verified);
     let addressee = addressee
         .ok_or_else(|| Error::Conflict("This account has no address to verify".to_owned()))?;
@@ -360,7 +360,8 @@ pub async fn request_verification_leading_to(
     let token =
         one_time::issue(app, Verification(addressee), app.settings.lifetimes.mailed_link).await?;
     mail::send(
-        app,
+        &app.settings,
+        &app.clock,
         &email,
         letter(
             app,

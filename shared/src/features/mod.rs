@@ -8,6 +8,7 @@ pub(crate) mod cookie_login;
 pub(crate) mod mailed_links;
 pub(crate) mod page_login;
 pub(crate) mod passkeys;
+pub(crate) mod password_change;
 pub(crate) mod request_tokens;
 pub(crate) mod second_factor;
 pub(crate) mod sessions;

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 use webauthn_rs::prelude::{
-    DiscoverableAuthentication, Passkey, PasskeyRegistration, PublicKeyCredential,
-    RegisterPublicKeyCredential, Url, Webauthn, WebauthnBuilder,
+    DiscoverableAuthentication, PasskeyRegistration, PublicKeyCredential,
+    RegisterPublicKeyCredential,
 };
 
 use crate::{
@@ -21,7 +21,10 @@ use crate::{
     },
     base::{
         clock::{self, MINUTE},
-        crypto, names,
+        names,
+    },
+    credentials::passkeys::{
+        Answer, Authentication, MAX_PASSKEYS, MAX_STORED_BYTES, id_of, relying_party, to_json,
     },
     ledger::{
         audit, directory,
@@ -32,25 +35,8 @@ use crate::{
 };
 
 const CEREMONY_LIFETIME: u64 = 5 * MINUTE;
-const MAX_PASSKEYS: usize = 10;
-const MAX_STORED_BYTES: usize = 4096;
 
 impl StoredPasskey {
-    fn passkey(&self) -> Result<Passkey> {
-        serde_json::from_str(&self.credential)
-            .map_err(|_| Error::unavailable("a stored passkey is malformed"))
-    }
-
-    /// Stores this state of a passkey, unless it was removed meanwhile or a clone of it got ahead.
-    pub(crate) fn record_use(&self, user: &mut User) -> Result<()> {
-        let stored = user.passkeys.iter_mut().find(|stored| stored.id == self.id);
-        let stored = stored
-            .filter(|stored| stored.counter == 0 || stored.counter < self.counter)
-            .ok_or(Error::WrongPasskey)?;
-        *stored = Self { name: stored.name.clone(), ..self.clone() };
-        Ok(())
-    }
-
     fn info(&self) -> PasskeyInfo {
         PasskeyInfo {
             id: self.id.clone(),
@@ -79,14 +65,6 @@ pub struct Ceremony {
     options: Value,
 }
 
-#[derive(Deserialize, ToSchema)]
-pub struct Answer {
-    ceremony: String,
-    /// The credential's `toJSON()`.
-    #[schema(value_type = Object)]
-    credential: Value,
-}
-
 #[derive(Serialize, Deserialize)]
 struct Registration {
     #[serde(rename = "holder")]
@@ -96,38 +74,8 @@ struct Registration {
     state: String,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Authentication {
-    state: String,
-}
-
 impl Purpose for Registration {
     const NAME: &str = "passkey-registration";
-}
-
-impl Purpose for Authentication {
-    const NAME: &str = "passkey-login";
-}
-
-fn relying_party(app: &App, caller: &Caller) -> Result<Webauthn> {
-    let build = || {
-        let origin = Url::parse(&caller.public_url).ok()?;
-        let allowed =
-            app.settings.allowed_origins.iter().filter_map(|origin| Url::parse(origin).ok());
-        let builder = WebauthnBuilder::new(origin.domain()?, &origin)
-            .ok()?
-            .rp_name(&app.settings.branding.name);
-        allowed.fold(builder, |builder, origin| builder.append_allowed_origin(&origin)).build().ok()
-    };
-    build().ok_or(Error::Forbidden("Passkeys need a public URL with a host name"))
-}
-
-fn to_json(value: &impl Serialize) -> Result<String> {
-    serde_json::to_string(value).map_err(Error::unavailable)
-}
-
-fn id_of(credential_id: &[u8]) -> String {
-    data_encoding::HEXLOWER.encode(&crypto::sha256(credential_id)[..16])
 }
 
 fn check_room(user: &User) -> Result<()> {
@@ -137,19 +85,6 @@ fn check_room(user: &User) -> Result<()> {
         )));
     }
     Ok(())
-}
-
-pub(crate) fn check_imported(passkeys: &[StoredPasskey]) -> Result<()> {
-    let is_sound = |stored: &StoredPasskey| {
-        stored.credential.len() <= MAX_STORED_BYTES
-            && names::label(&stored.name).is_ok()
-            && stored.passkey().is_ok_and(|passkey| id_of(passkey.cred_id()) == stored.id)
-    };
-    if passkeys.len() <= MAX_PASSKEYS && passkeys.iter().all(is_sound) {
-        Ok(())
-    } else {
-        Err(Error::invalid("passkeys", "A passkey is malformed"))
-    }
 }
 
 pub fn list(user: &User) -> Vec<PasskeyInfo> {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     App, Error, Result,
+    app::Caller,
     base::rate::Rate,
     platform::store::{Key, Record, Table, Write},
 };
@@ -65,4 +66,15 @@ pub(crate) async fn hit(app: &App, counter: &str, rate: Rate) -> Result<()> {
         }
     }
     Err(Error::unavailable("a rate-limit window would not settle"))
+}
+
+impl Caller {
+    /// Counts this request against its address's limit, once however often it is asked.
+    pub async fn admit(&self, app: &App) -> Result<()> {
+        let count = || async {
+            hit(app, &format!("address#{}#{}", self.api, self.bucket()), app.settings.rate_limit)
+                .await
+        };
+        self.admission.get_or_init(count).await.clone()
+    }
 }

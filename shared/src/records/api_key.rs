@@ -8,12 +8,12 @@ use uuid::Uuid;
 
 use super::user::{Stamp, User};
 use crate::{
-    App, Error, Result,
+    Error, Result,
     base::{crypto::TokenHash, rate::Rate},
     platform::store::{Key, Record, Table},
 };
 
-const ID_LENGTH: usize = 32;
+pub(crate) const ID_LENGTH: usize = 32;
 
 /// A label for people and secret scanners. Both types have the same powers.
 #[derive(
@@ -80,25 +80,6 @@ pub(crate) fn key(user_id: Uuid, hash: &str) -> Key {
 }
 
 impl ApiKey {
-    pub(crate) fn new(app: &App, user: &User, secret: &str, name: &str) -> Self {
-        let hash = TokenHash::of(secret);
-        Self {
-            counter: hash.as_str()[..ID_LENGTH].to_owned(),
-            hash,
-            user_id: user.id,
-            stamp: user.key_stamp.clone(),
-            name: name.to_owned(),
-            key_type: KeyType::User,
-            scopes: Vec::new(),
-            rate_limit: None,
-            is_login_key: false,
-            is_rotated: false,
-            created_at: app.now(),
-            expires_at: app.now() + app.settings.lifetimes.api_key,
-            last_used_at: None,
-        }
-    }
-
     pub fn id(&self) -> &str {
         &self.hash.as_str()[..ID_LENGTH]
     }

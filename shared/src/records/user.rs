@@ -6,8 +6,11 @@ use uuid::Uuid;
 
 use super::{passkey::StoredPasskey, revocation::Share, second_factor::SecondFactor};
 use crate::{
-    App,
-    base::{clock, crypto, names, role::Role},
+    base::{
+        clock::{self, Clock},
+        crypto, names,
+        role::Role,
+    },
     platform::store::{Key, Record, Table},
 };
 
@@ -95,7 +98,7 @@ pub(crate) fn number(id: Uuid) -> u64 {
 }
 
 impl User {
-    pub(crate) fn new(app: &App, id: Uuid, username: String, password_hash: String) -> Self {
+    pub(crate) fn new(clock: &Clock, id: Uuid, username: String, password_hash: String) -> Self {
         Self {
             id,
             username,
@@ -103,9 +106,9 @@ impl User {
             email_verified: false,
             role: Role::User,
             suspended: false,
-            created_at: app.now(),
-            updated_at: app.now(),
-            version: app.clock.millis(),
+            created_at: clock.seconds(),
+            updated_at: clock.seconds(),
+            version: clock.millis(),
             password_hash,
             password_stamp: Stamp::fresh(),
             valid_sessions: ValidSessions { stamp: Stamp::fresh(), spared: None },

@@ -11,8 +11,8 @@ use crate::{
         names,
         role::Role,
     },
-    credentials::second_factor,
-    features::{api_keys::NewKey, passkeys},
+    credentials::{passkeys, second_factor},
+    features::api_keys::NewKey,
     ledger::{audit, directory},
     platform::{
         passwords::stored::StoredHash,
@@ -68,7 +68,7 @@ impl Candidate {
             return Err(invalid("This id is reserved"));
         }
         let mut user = User::new(
-            app,
+            &app.clock,
             own_id.unwrap_or_else(|| crypto::uuid_from(crypto::random())),
             username,
             hash,

@@ -18,9 +18,9 @@ use secrecy::ExposeSecret;
 use url::Host;
 
 use crate::{
-    App, Call, Error, Result,
-    base::{crypto, error::chain},
-    settings::{Mail, MailTransport},
+    Call, Error, Result,
+    base::{clock::Clock, crypto, error::chain},
+    settings::{Mail, MailTransport, Settings},
 };
 
 const TIMEOUT: Duration = Duration::from_secs(5);
@@ -40,26 +40,34 @@ pub(crate) struct Letter {
     pub after_link: String,
 }
 
-pub(crate) fn settings(app: &App) -> Result<&Mail> {
-    app.settings.mail.as_ref().ok_or(Error::Forbidden("This service sends no mail: ask an admin"))
+pub(crate) fn require(settings: &Settings) -> Result<&Mail> {
+    settings.mail.as_ref().ok_or(Error::Forbidden("This service sends no mail: ask an admin"))
 }
 
 /// A recipient who can never be reached is only logged. The address may be an account's stored one,
 /// so any other reply could tell who has an account.
-pub(crate) fn send<'a>(app: &'a App, to: &'a str, letter: Letter) -> Call<'a, ()> {
+pub(crate) fn send<'a>(
+    settings: &'a Settings,
+    clock: &'a Clock,
+    to: &'a str,
+    letter: Letter,
+) -> Call<'a, ()> {
     Box::pin(async move {
-        let mail = settings(app)?;
+        let mail = require(settings)?;
         let delivery = match in_punycode(to) {
             Some(recipient) => {
-                tokio::time::timeout(TIMEOUT, deliver(app, mail, &recipient, &letter))
-                    .await
-                    .map_err(|_| Error::unavailable("the mail server did not answer in time"))?
-                    .map_err(|error| {
-                        // Servers quote what they refuse.
-                        let cause = chain(&*error).replace(&letter.link, "LINK");
-                        let cause = cause.replace::<&str>(recipient.as_ref(), "RECIPIENT");
-                        Error::unavailable(format!("mail was not sent: {cause}"))
-                    })?
+                tokio::time::timeout(
+                    TIMEOUT,
+                    deliver(mail, &settings.branding.name, clock, &recipient, &letter),
+                )
+                .await
+                .map_err(|_| Error::unavailable("the mail server did not answer in time"))?
+                .map_err(|error| {
+                    // Servers quote what they refuse.
+                    let cause = chain(&*error).replace(&letter.link, "LINK");
+                    let cause = cause.replace::<&str>(recipient.as_ref(), "RECIPIENT");
+                    Error::unavailable(format!("mail was not sent: {cause}"))
+                })?
             }
             None => Delivery::RecipientRefused("mail cannot carry this address".to_owned()),
         };
@@ -82,17 +90,18 @@ fn in_punycode(address: &str) -> Option<Address> {
 }
 
 async fn deliver(
-    app: &App,
     mail: &Mail,
+    product: &str,
+    clock: &Clock,
     to: &Address,
     letter: &Letter,
 ) -> Result<Delivery, Failure> {
     let from = in_punycode(&mail.from).ok_or("mail cannot carry LATCHKEY_MAIL_FROM")?;
     let message = Message::builder()
         .message_id(Some(format!("<{}@{}>", crypto::random_hex::<16>(), from.domain())))
-        .date(UNIX_EPOCH + Duration::from_secs(app.now()))
+        .date(UNIX_EPOCH + Duration::from_secs(clock.seconds()))
         .envelope(Envelope::new(Some(from.clone()), vec![to.clone()])?)
-        .from(Mailbox::new(Some(app.settings.branding.name.clone()), from.clone()))
+        .from(Mailbox::new(Some(product.to_owned()), from.clone()))
         .to(Mailbox::new(None, to.clone()))
         .subject(&letter.subject)
         .header(ContentType::TEXT_PLAIN)
@@ -103,7 +112,7 @@ async fn deliver(
             smtp::send(url.expose_secret(), &from, to, &message.formatted()).await
         }
         MailTransport::Folder(folder) => {
-            let name = format!("{}-{}.eml", app.clock.millis(), crypto::random_hex::<4>());
+            let name = format!("{}-{}.eml", clock.millis(), crypto::random_hex::<4>());
             to_folder(&folder.join(name), &message)?;
             // Nobody may be reading.
             writeln!(std::io::stdout(), "Mail to {to}: {}", letter.link).ok();
