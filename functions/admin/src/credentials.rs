@@ -64,7 +64,6 @@ async fn list_keys(
 /// Create an API key for a user.
 #[utoipa::path(post, path = "/api/v1/admin/users/{username}/api-keys", params(UserPath), request_body = NewKey, responses((status = OK, body = KeyReply)))]
 async fn create_key(managed: Managed, JsonBody(new): JsonBody<NewKey>) -> Result<Json<KeyReply>> {
-    managed.admin.account.require_session()?;
     api_keys::create(&managed.admin.app, managed.by(), new).await.map(KeyReply::of)
 }
 
@@ -86,6 +85,5 @@ async fn rotate_key(
     managed: Managed,
     PathParams(item): PathParams<Item>,
 ) -> Result<Json<KeyReply>> {
-    managed.admin.account.require_session()?;
     api_keys::rotate(&managed.admin.app, managed.by(), &item.id).await.map(KeyReply::of)
 }

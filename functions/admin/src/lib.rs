@@ -10,7 +10,7 @@ use latchkey_shared::{
     account::{Account, By},
     audit::Actor,
     http::{Api, Caller, PathParams},
-    users::{Role, User},
+    users::User,
 };
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -26,13 +26,6 @@ struct Admin {
     account: Account,
     caller: Caller,
     actor: Actor,
-}
-
-impl Admin {
-    /// A key that could make an admin could log in as that admin, and do all that keys may not.
-    fn require_session_to_grant(&self, role: Role) -> Result<()> {
-        if role == Role::Admin { self.account.require_session() } else { Ok(()) }
-    }
 }
 
 impl FromRequestParts<App> for Admin {

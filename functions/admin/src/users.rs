@@ -62,7 +62,6 @@ async fn list_users(
 /// Create a user.
 #[utoipa::path(post, path = "/api/v1/admin/users", request_body = NewUser, responses((status = OK, body = UserReply)))]
 async fn create_user(admin: Admin, JsonBody(new): JsonBody<NewUser>) -> Result<Json<UserReply>> {
-    admin.require_session_to_grant(new.role)?;
     admin.caller.admit(&admin.app).await?;
     users::create(&admin.app, &admin.actor, new).await.map(reply)
 }
@@ -79,10 +78,7 @@ async fn change_user(
     Managed { admin, user }: Managed,
     JsonBody(changes): JsonBody<Changes>,
 ) -> Result<Json<UserReply>> {
-    admin.require_session_to_grant(changes.role.unwrap_or_default())?;
-    // Whoever sets the address can have the password reset.
     if changes.password.is_some() || changes.email.is_some() {
-        admin.account.require_session()?;
         admin.caller.admit(&admin.app).await?;
     }
     admin::change(&admin.app, &admin.actor, user, changes).await.map(reply)
@@ -97,6 +93,5 @@ async fn delete_user(Managed { admin, user }: Managed) -> Result<Json<Success>> 
 /// Remove a user's second factor and passkeys, and end their sessions.
 #[utoipa::path(delete, path = "/api/v1/admin/users/{username}/totp", params(UserPath), responses((status = OK, body = UserReply)))]
 async fn reset_second_factor(Managed { admin, user }: Managed) -> Result<Json<UserReply>> {
-    admin.account.require_session()?;
     admin::reset_second_factor(&admin.app, &admin.actor, user).await.map(reply)
 }

@@ -1,18 +1,26 @@
 use std::net::IpAddr;
 
+use crate::{Result, base::error::Refusal};
+
 /// Who acts.
 #[derive(Clone)]
 pub struct Actor {
     pub(crate) name: Option<String>,
     pub(crate) address: Option<IpAddr>,
     pub(crate) via: Via,
-    pub(crate) has_only_a_key: bool,
+    /// Came with an API key, and not by logging in.
+    pub(crate) is_scoped: bool,
 }
 
 impl Actor {
     /// Someone with access to the tables, using the `latchkey` command.
     pub fn operator(name: Option<String>) -> Self {
-        Self { name, address: None, via: Via::Command, has_only_a_key: false }
+        Self { name, address: None, via: Via::Command, is_scoped: false }
+    }
+
+    /// For what would let a key gain a password, a session or another key.
+    pub(crate) fn require_full_grant(&self) -> Result<()> {
+        if self.is_scoped { Err(Refusal::NeedsLogin.into()) } else { Ok(()) }
     }
 
     pub(crate) fn is_operator(&self) -> bool {

@@ -159,7 +159,7 @@ impl Caller {
     }
 
     pub fn anonymous(&self) -> Actor {
-        Actor { name: None, address: self.address, via: Via::Api(self.api), has_only_a_key: false }
+        Actor { name: None, address: self.address, via: Via::Api(self.api), is_scoped: false }
     }
 
     pub(crate) fn acting_as(&self, user: &User) -> Actor {

@@ -2,11 +2,11 @@
 
 use tokio::try_join;
 
-use super::principal::{Credential, Principal};
+use super::principal::{Grant, Principal};
 use crate::{
     App, Error, Result,
     app::{Actor, Caller},
-    base::role::Role,
+    base::{error::Refusal, role::Role},
     ledger::{directory, edit::Edit, revocations},
     records::user::{self, Stamp, User},
 };
@@ -37,8 +37,8 @@ impl Account {
     }
 
     fn require_valid_session(&self, user: &User) -> Result<()> {
-        match &self.principal.credential {
-            Credential::Session { stamp, id } if !user.admits(stamp, id) => {
+        match &self.principal.grant {
+            Grant::Full { stamp, session_id } if !user.admits(stamp, session_id) => {
                 Err(Error::Unauthenticated)
             }
             _ => Ok(()),
@@ -46,7 +46,7 @@ impl Account {
     }
 
     pub fn actor(&self, caller: &Caller) -> Actor {
-        Actor { has_only_a_key: self.session().is_err(), ..caller.acting_as(&self.user) }
+        Actor { is_scoped: self.session().is_err(), ..caller.acting_as(&self.user) }
     }
 
     pub fn session_id(&self) -> Option<&str> {
@@ -59,11 +59,9 @@ impl Account {
     }
 
     fn session(&self) -> Result<(&Stamp, &str)> {
-        match &self.principal.credential {
-            Credential::Session { stamp, id } => Ok((stamp, id)),
-            Credential::ApiKey => {
-                Err(Error::Forbidden("An API key cannot do this: log in instead"))
-            }
+        match &self.principal.grant {
+            Grant::Full { stamp, session_id } => Ok((stamp, session_id)),
+            Grant::Scoped => Err(Refusal::NeedsLogin.into()),
         }
     }
 
@@ -81,12 +79,12 @@ impl Account {
 
 /// The guard's copy of the revocations may be five seconds old: time enough to make a key.
 async fn user_of_stateless_jwt(app: &App, principal: &Principal) -> Result<User> {
-    let Credential::Session { id, .. } = &principal.credential else {
+    let Grant::Full { session_id, .. } = &principal.grant else {
         return Err(Error::Unauthenticated);
     };
     let (user, is_revoked) = try_join!(
         directory::get(app, principal.user_id),
-        revocations::is_session_revoked(app, id)
+        revocations::is_session_revoked(app, session_id)
     )?;
     user.filter(|_| !is_revoked).ok_or(Error::Unauthenticated)
 }
@@ -105,6 +103,14 @@ impl<'a> By<'a> {
             Self::Owner(account, _) => &account.user,
             Self::Admin(_, user) => user,
         }
+    }
+
+    /// As [`Self::edit`], for making a key, which no key may do.
+    pub(crate) fn edit_to_issue(self, app: &App) -> Result<Edit<'_>> {
+        if let Self::Admin(actor, _) = self {
+            actor.require_full_grant()?;
+        }
+        self.edit(app)
     }
 
     pub(crate) fn edit(self, app: &App) -> Result<Edit<'_>> {

@@ -2,17 +2,19 @@
 
 use jsonwebtoken::Algorithm;
 
-use super::principal::{Credential, Method, Principal};
+use super::principal::{Method, Principal};
 use crate::{
     App, Call, Error, Result,
     app::Caller,
+    base::clock::MINUTE,
     credentials::{
         access_tokens, api_keys,
         sessions::{self, ActiveSession},
         stateless_jwt,
     },
+    ledger::rate_limit,
     platform::store::{Record, Write},
-    records::session::Kind,
+    records::{api_key::ApiKey, session::Kind},
 };
 
 /// The algorithm that a bearer token claims, if it is a JWT at all. It only chooses the check, and
@@ -93,8 +95,8 @@ pub(crate) fn presented_keys(caller: &Caller) -> impl Iterator<Item = String> {
 
 pub async fn by_api_key(app: &App, caller: &Caller) -> Result<Option<Principal>> {
     for presented in presented_keys(caller).collect::<Vec<_>>() {
-        if let Some((key, user)) = api_keys::check(app, &presented).await? {
-            return Ok(Some(Principal::new(user, Method::ApiKey, Credential::ApiKey, key.scopes)));
+        if let Some(principal) = by_given_api_key(app, &presented).await? {
+            return Ok(Some(principal));
         }
     }
     Ok(None)
@@ -102,9 +104,24 @@ pub async fn by_api_key(app: &App, caller: &Caller) -> Result<Option<Principal>>
 
 /// For a key that came neither in a header nor in the query.
 pub async fn by_given_api_key(app: &App, presented: &str) -> Result<Option<Principal>> {
-    let found = api_keys::check(app, presented).await?;
-    Ok(found
-        .map(|(key, user)| Principal::new(user, Method::ApiKey, Credential::ApiKey, key.scopes)))
+    let Some((key, user)) = api_keys::check(app, presented).await? else { return Ok(None) };
+    count_use(app, &key).await?;
+    Ok(Some(Principal::of_api_key(key, user)))
+}
+
+/// Applies the key's own rate limit, and notes that it was used.
+async fn count_use(app: &App, key: &ApiKey) -> Result<()> {
+    /// Last use is written at most this often, so that a check is a read.
+    const LAST_USE_STEP: u64 = 10 * MINUTE;
+
+    if let Some(rate) = key.rate_limit {
+        rate_limit::hit(app, &format!("key#{}#{}", key.user_id, key.counter), rate).await?;
+    }
+    if key.last_used_at.is_none_or(|at| at + LAST_USE_STEP <= app.now()) {
+        let note = Write::set(key.key(), "last_used_at = :now").when("attribute_exists(pk)");
+        app.store.write(note.number(":now", app.now())).await?;
+    }
+    Ok(())
 }
 
 /// The caller's session, extended. The cookie is sent again each time, because the authorizer may

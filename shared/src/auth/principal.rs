@@ -10,7 +10,10 @@ use crate::{
     app::Caller,
     base::{role::Role, scope},
     credentials::{sessions::ActiveSession, stateless_jwt},
-    records::user::{Stamp, User},
+    records::{
+        api_key::ApiKey,
+        user::{Stamp, User},
+    },
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, strum::IntoStaticStr)]
@@ -29,9 +32,12 @@ impl Method {
     }
 }
 
-pub(crate) enum Credential {
-    Session { stamp: Stamp, id: String },
-    ApiKey,
+/// How much of its user's power a credential carries.
+pub(crate) enum Grant {
+    /// All of it, for as long as this session lasts.
+    Full { stamp: Stamp, session_id: String },
+    /// What its scopes name. It can never make a credential, or lock its user out.
+    Scoped,
 }
 
 /// An authenticated caller. As a handler's argument it guards the route: 401 without a valid
@@ -43,32 +49,27 @@ pub struct Principal {
     pub method: Method,
     /// An API key's scopes. Other credentials have none, and need none.
     pub scopes: Vec<String>,
-    pub(crate) credential: Credential,
+    pub(crate) grant: Grant,
     /// Absent only for the stateless JWT.
     pub(crate) user: Option<Box<User>>,
 }
 
 impl Principal {
-    pub(crate) fn new(
-        user: User,
-        method: Method,
-        credential: Credential,
-        scopes: Vec<String>,
-    ) -> Self {
+    fn new(user: User, method: Method, grant: Grant, scopes: Vec<String>) -> Self {
         Self {
             user_id: user.id,
             username: user.username.clone(),
             role: user.role,
             method,
             scopes,
-            credential,
+            grant,
             user: Some(Box::new(user)),
         }
     }
 
     pub(crate) fn of_session(active: ActiveSession, method: Method) -> Self {
-        let credential = Credential::Session { stamp: active.session.stamp, id: active.session.id };
-        Self::new(active.user, method, credential, Vec::new())
+        let grant = Grant::Full { stamp: active.session.stamp, session_id: active.session.id };
+        Self::new(active.user, method, grant, Vec::new())
     }
 
     pub(crate) fn of_stateless_jwt(claims: stateless_jwt::Claims) -> Self {
@@ -78,9 +79,13 @@ impl Principal {
             role: claims.role,
             method: Method::Jwt,
             scopes: Vec::new(),
-            credential: Credential::Session { stamp: claims.stamp, id: claims.sid },
+            grant: Grant::Full { stamp: claims.stamp, session_id: claims.sid },
             user: None,
         }
+    }
+
+    pub(crate) fn of_api_key(key: ApiKey, user: User) -> Self {
+        Self::new(user, Method::ApiKey, Grant::Scoped, key.scopes)
     }
 
     pub(crate) fn of_cookie(active: ActiveSession) -> Self {
@@ -111,7 +116,7 @@ impl Principal {
 
     /// Scopes narrow API keys. A user who logged in passes every scope.
     pub fn require_scope(&self, scope: &str) -> Result<()> {
-        if self.method == Method::ApiKey && !self.scopes.iter().any(|held| held == scope) {
+        if matches!(self.grant, Grant::Scoped) && !self.scopes.iter().any(|held| held == scope) {
             return Err(Error::Forbidden("This API key lacks the scope for this"));
         }
         Ok(())

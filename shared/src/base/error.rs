@@ -111,6 +111,7 @@ pub enum Refusal {
     IdTaken,
     WrongSetupToken,
     NoSuchRoute,
+    NeedsLogin,
 }
 
 impl From<Refusal> for Error {
@@ -123,6 +124,7 @@ impl From<Refusal> for Error {
             Refusal::WrongSetupToken => {
                 Self::Forbidden("Setup needs the X-Setup-Token that `latchkey setup-token` prints")
             }
+            Refusal::NeedsLogin => Self::Forbidden("An API key cannot do this: log in instead"),
             Refusal::NoSuchRoute => Self::NotFound("route"),
         }
     }

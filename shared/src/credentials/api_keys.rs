@@ -4,11 +4,7 @@ use uuid::Uuid;
 
 use crate::{
     App, Result,
-    base::{
-        clock::MINUTE,
-        crypto::{self, TokenHash},
-    },
-    ledger::rate_limit,
+    base::crypto::{self, TokenHash},
     platform::store::{Query, Record, Table, Write},
     records::{
         api_key::{ApiKey, ID_LENGTH, KeyType, key},
@@ -17,9 +13,6 @@ use crate::{
 };
 
 pub(crate) const MAX_KEY_LENGTH: usize = 128;
-
-/// Last use is written at most this often, so that a check is a read.
-const LAST_USE_STEP: u64 = 10 * MINUTE;
 
 impl ApiKey {
     pub(crate) fn new(app: &App, user: &User, secret: &str, name: &str) -> Self {
@@ -54,7 +47,7 @@ pub(crate) fn owner_of(presented: &str) -> Uuid {
     owner.and_then(|id| Uuid::try_parse(id).ok()).unwrap_or(user::DEMO_ID)
 }
 
-/// The key and its owner, if the key counts. A key over its own rate limit is an error.
+/// The key and its owner, if the key counts.
 pub(crate) async fn check(app: &App, presented: &str) -> Result<Option<(ApiKey, User)>> {
     if presented.is_empty() || presented.len() > MAX_KEY_LENGTH {
         return Ok(None);
@@ -63,19 +56,9 @@ pub(crate) async fn check(app: &App, presented: &str) -> Result<Option<(ApiKey, 
     let (key_key, user_key) = (key(owner, hash.as_str()), user::key(owner));
     let mut items = app.store.get_many(&[&key_key, &user_key]).await?;
     let found = items.take::<ApiKey>(&key_key)?.zip(items.take::<User>(&user_key)?);
-    let Some((api_key, user)) = found.filter(|(key, user)| {
+    Ok(found.filter(|(key, user)| {
         crypto::same(key.hash.as_str(), hash.as_str()) && key.counts_for(user)
-    }) else {
-        return Ok(None);
-    };
-    if let Some(rate) = api_key.rate_limit {
-        rate_limit::hit(app, &format!("key#{owner}#{}", api_key.counter), rate).await?;
-    }
-    if api_key.last_used_at.is_none_or(|at| at + LAST_USE_STEP <= app.now()) {
-        let note = Write::set(key_key, "last_used_at = :now").when("attribute_exists(pk)");
-        app.store.write(note.number(":now", app.now())).await?;
-    }
-    Ok(Some((api_key, user)))
+    }))
 }
 
 /// The login key is derived, so each login can return the same one although it is not stored.

@@ -25,6 +25,10 @@ pub struct Changes {
 
 /// Applies all of the changes or none.
 pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> Result<User> {
+    // Whoever sets the address can have the password reset.
+    if changes.role == Some(Role::Admin) || changes.password.is_some() || changes.email.is_some() {
+        actor.require_full_grant()?;
+    }
     let parse = |typed: &str| (!typed.trim().is_empty()).then(|| names::email(typed)).transpose();
     let email = changes.email.as_deref().map(parse).transpose()?;
     let mut hash = None;
@@ -35,7 +39,7 @@ pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> R
     let mut edit = Edit::by_admin(app, actor, user);
     let change = |edit: &mut Edit| {
         let is_suspended_admin = edit.user.suspended && edit.user.role == Role::Admin;
-        if actor.has_only_a_key && is_suspended_admin && changes.suspended == Some(false) {
+        if actor.is_scoped && is_suspended_admin && changes.suspended == Some(false) {
             return Err(Error::Forbidden("An API key cannot resume an admin: log in instead"));
         }
         if let Some(role) = changes.role.filter(|&role| role != edit.user.role) {
@@ -65,6 +69,7 @@ pub async fn change(app: &App, actor: &Actor, user: User, changes: Changes) -> R
 
 /// For a user who lost a device: removes TOTP and passkeys, and ends the sessions that it may hold.
 pub async fn reset_second_factor(app: &App, actor: &Actor, user: User) -> Result<User> {
+    actor.require_full_grant()?;
     let mut edit = Edit::by_admin(app, actor, user);
     let change = |edit: &mut Edit| {
         edit.user.second_factor = Default::default();
@@ -102,6 +107,9 @@ pub struct NewUser {
 }
 
 pub async fn create(app: &App, actor: &Actor, new: NewUser) -> Result<User> {
+    if new.role == Role::Admin {
+        actor.require_full_grant()?;
+    }
     password_policy::check_user_password(
         app,
         &new.password,

@@ -156,7 +156,7 @@ async fn create_with(
     new: NewKey,
     receipt: Option<Write>,
 ) -> Result<IssuedKey> {
-    let mut edit = by.edit(app)?;
+    let mut edit = by.edit_to_issue(app)?;
     new.check()?;
     let secret = format_key(new.key_type, by.user().id, &crypto::random_hex::<20>());
     // Saving the user with the key serialises creations, which keeps the limit exact.
@@ -234,7 +234,7 @@ pub async fn rotate(app: &App, by: By<'_>, id: &str) -> Result<IssuedKey> {
         add(edit, &new, Action::ApiKeyRotated)?;
         Ok(IssuedKey { api_key: secret, info: new.info() })
     };
-    by.edit(app)?.apply_with(|| stored(app, by.user().id), rotate).await
+    by.edit_to_issue(app)?.apply_with(|| stored(app, by.user().id), rotate).await
 }
 
 pub async fn revoke(app: &App, by: By<'_>, id: &str) -> Result<()> {
