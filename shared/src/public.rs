@@ -65,8 +65,8 @@ pub mod logging {
 
 pub mod login {
     pub use crate::{
-        auth::login::{Login, Proof, completion::Credentials},
-        features::cookie_login::with_cookie_jwt_and_key,
+        auth::login::{Login, Proof},
+        features::cookie_login::{Credentials, with_cookie_jwt_and_key},
     };
 
     pub mod two_steps {

@@ -104,6 +104,7 @@ impl Session {
             user_agent: caller.user_agent(),
             address: caller.address.map(|address| address.to_string()),
             first_refresh_hash: None,
+            login: None,
         }
     }
 

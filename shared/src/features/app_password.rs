@@ -9,7 +9,7 @@ use crate::{
     auth::{
         account::Account,
         guard::extend_app_session,
-        login::{self, session},
+        login::{self, Commit},
         principal::Principal,
     },
     base::{crypto, error::Refusal},
@@ -18,7 +18,7 @@ use crate::{
     platform::store::Write,
     records::{
         event::Action,
-        session::Kind,
+        session::{Kind, Session},
         user::{APP_ID, User},
     },
 };
@@ -75,8 +75,9 @@ pub async fn log_in(
     password: &SecretString,
     recaptcha_token: Option<&str>,
 ) -> Result<()> {
-    let pending = login::verify_app(app, caller, password, recaptcha_token).await?;
-    let cookie = session::start(app, caller, pending, Kind::AppPassword).await?;
+    let evidence = login::by_app_password(app, caller, password, recaptcha_token).await?;
+    let (session, cookie) = Session::with_cookie(app, caller, evidence.user(), Kind::AppPassword);
+    Commit::new(app, caller, evidence, None).start_session(session, Vec::new()).await?;
     caller.set_cookie(&app.settings.cookies.app_session, &cookie.value, cookie.max_age);
     Ok(())
 }

@@ -1,20 +1,31 @@
 //! The login that gives a cookie, a JWT and the login key.
 
+use secrecy::SecretString;
+
 use crate::{
     App, Error, Result,
     app::Caller,
     auth::{
         guard::{access_token_session, presented_keys},
-        login::{
-            Login,
-            completion::{Credentials, issue},
-            verify,
-        },
+        login::{self, Commit, Evidence, Login},
     },
-    credentials::{sessions, stateless_jwt},
+    credentials::{api_keys, sessions, stateless_jwt},
     ledger::{directory, edit::Edit},
-    records::{event::Action, session::Kind},
+    platform::store::Write,
+    records::{
+        event::Action,
+        session::{Kind, Session},
+        user::User,
+    },
 };
+
+/// What a login with a session cookie hands out beside the cookie.
+pub struct Credentials {
+    pub user: User,
+    pub jwt: String,
+    pub jwt_expires_at: u64,
+    pub api_key: Option<String>,
+}
 
 /// Sends the session cookie again, so that one from before the cookie domain was set gains it.
 pub async fn share_session_cookie(app: &App, caller: &Caller) -> Result<()> {
@@ -72,6 +83,34 @@ pub async fn with_cookie_jwt_and_key(
     caller: &Caller,
     login: &Login,
 ) -> Result<Credentials> {
-    let (pending, ()) = verify(app, caller, login, async { Ok(()) }).await?;
-    issue(app, caller, pending, app.settings.login_api_key).await
+    let (evidence, ()) = login::by_password(app, caller, login, async { Ok(()) }).await?;
+    let renewal = || api_keys::login_key(app, evidence.user());
+    let login_key = app.settings.login_api_key.then(renewal).transpose()?;
+    hand_out(app, caller, evidence, login.challenge.as_ref(), login_key).await
+}
+
+/// Logs in with a session cookie and its JWT.
+pub(crate) async fn finish(
+    app: &App,
+    caller: &Caller,
+    evidence: Evidence,
+    code: Option<&SecretString>,
+) -> Result<Credentials> {
+    hand_out(app, caller, evidence, code, None).await
+}
+
+async fn hand_out(
+    app: &App,
+    caller: &Caller,
+    evidence: Evidence,
+    code: Option<&SecretString>,
+    login_key: Option<(String, Write)>,
+) -> Result<Credentials> {
+    let (user, (api_key, renewal)) = (evidence.user().clone(), login_key.unzip());
+    let (session, cookie) = Session::with_cookie(app, caller, &user, Kind::Cookie);
+    let (jwt, jwt_expires_at) = stateless_jwt::issue(app, &user, &session.id)?;
+    let commit = Commit::new(app, caller, evidence, code);
+    commit.start_session(session, renewal.into_iter().collect()).await?;
+    caller.set_cookie(&app.settings.cookies.session, &cookie.value, cookie.max_age);
+    Ok(Credentials { user, jwt, jwt_expires_at, api_key })
 }

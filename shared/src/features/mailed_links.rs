@@ -9,12 +9,13 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 
+use super::cookie_login::{self, Credentials};
 use crate::{
     App, Error, Result,
     app::Caller,
     auth::{
         account::Account,
-        login::{completion, pending::Pending},
+        login::{self, Commit, Evidence, NamesUser},
         recaptcha,
     },
     base::{
@@ -24,17 +25,14 @@ use crate::{
     },
     credentials::password_policy,
     ledger::{
-        audit, directory,
+        directory,
         edit::Edit,
         one_time::{self, Purpose, TokenOwner},
         rate_limit,
         throttle::known_address,
     },
-    platform::{
-        mail::{self, Letter},
-        store::Write,
-    },
-    records::{event::Action, user::User},
+    platform::mail::{self, Letter},
+    records::{event::Action, session::LoginMethod, user::User},
 };
 
 const PER_ADDRESS: Rate = Rate::new(10, HOUR);
@@ -62,6 +60,14 @@ impl Purpose for SignUp {
 
 impl Purpose for Reset {
     const NAME: &str = "reset";
+}
+
+impl NamesUser for Reset {
+    const METHOD: LoginMethod = LoginMethod::Link;
+
+    fn owner(&self) -> Result<&TokenOwner> {
+        self.0.as_ref().map(|addressee| &addressee.owner).ok_or(Error::DeadToken)
+    }
 }
 
 impl Purpose for Verification {
@@ -231,7 +237,7 @@ pub async fn finish_sign_up(
     caller: &Caller,
     token: &str,
     password: &SecretString,
-) -> Result<completion::Credentials> {
+) -> Result<Credentials> {
     require_sign_up(app)?;
     caller.admit(app).await?;
     let (SignUp { email }, spend) = one_time::read(app, token).await?;
@@ -244,13 +250,8 @@ pub async fn finish_sign_up(
         app.hasher.hash(password).await?,
     );
     (user.email, user.email_verified) = (Some(email), true);
-    let event =
-        audit::entry(app, &caller.acting_as(&user), Action::UserSignedUp, Some(&user), None)?;
-    match directory::insert(app, &user, vec![spend, event]).await {
-        Err(Error::Conflict(_)) => Err(Error::DeadToken),
-        inserted => inserted,
-    }?;
-    completion::issue(app, caller, Pending::new(app, caller, user), false).await
+    let evidence = login::by_signing_up(app, caller, user, spend).await?;
+    cookie_login::finish(app, caller, evidence, None).await
 }
 
 pub async fn request_reset(
@@ -298,17 +299,16 @@ pub async fn request_reset_leading_to(
     mail::send(&app.settings, &app.clock, &stored.unwrap_or(typed), letter).await
 }
 
-async fn read_reset(app: &App, token: &str) -> Result<(User, Addressee, Write)> {
-    let (Reset(addressee), spend) = one_time::read(app, token).await?;
+async fn read_reset(app: &App, token: &str) -> Result<(Evidence, Addressee)> {
+    let (evidence, Reset(addressee)) = login::by_token(app, token).await?;
     let addressee = addressee.ok_or(Error::DeadToken)?;
-    let user = addressee.owner.user(app).await?;
-    addressee.require(&user)?;
-    Ok((user, addressee, spend))
+    addressee.require(evidence.user())?;
+    Ok((evidence, addressee))
 }
 
 /// The user whom a reset link is for.
 pub async fn reset_user(app: &App, token: &str) -> Result<User> {
-    Ok(read_reset(app, token).await?.0)
+    Ok(read_reset(app, token).await?.0.user().clone())
 }
 
 /// Sets the password. A user with a second factor has to give it.
@@ -320,10 +320,11 @@ pub async fn finish_reset(
     challenge: Option<&SecretString>,
 ) -> Result<()> {
     caller.admit(app).await?;
-    let (user, addressee, spend) = read_reset(app, token).await?;
+    let (evidence, addressee) = read_reset(app, token).await?;
+    let user = evidence.user();
     password_policy::check_user_password(app, password, user.names())?;
     let hash = app.hasher.hash(password).await?;
-    let familiar = known_address::remember(app, &user, caller)?;
+    let known_address = known_address::remember(app, user, caller)?;
     let reset = |edit: &mut Edit| {
         addressee.require(&edit.user)?;
         if !edit.user.email_verified {
@@ -332,10 +333,10 @@ pub async fn finish_reset(
             edit.user.email_verified = true;
         }
         edit.user.reset_password(hash.clone());
-        edit.also(familiar.clone());
+        edit.also(known_address.clone());
         edit.audit(Action::PasswordReset, Some("by mail"))
     };
-    Pending::new(app, caller, user).with_code(challenge).spending(spend).commit(reset).await
+    Commit::new(app, caller, evidence, challenge).edit(reset).await
 }
 
 pub async fn request_verification(app: &App, caller: &Caller, account: &Account) -> Result<()> {

@@ -4,12 +4,14 @@
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 
+use super::cookie_login;
 use crate::{
     App, Result,
     app::Caller,
-    auth::login::{Login, completion::issue, pending::Pending, verify},
+    auth::login::{self, Commit, Login, NamesUser},
     base::clock::MINUTE,
     ledger::one_time::{self, Purpose, TokenOwner},
+    records::session::LoginMethod,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -19,16 +21,24 @@ impl Purpose for Ticket {
     const NAME: &str = "password-shown";
 }
 
+impl NamesUser for Ticket {
+    const METHOD: LoginMethod = LoginMethod::Password;
+
+    fn owner(&self) -> Result<&TokenOwner> {
+        Ok(&self.0)
+    }
+}
+
 /// Sets the session cookie, or returns a ticket if a code is needed.
 pub async fn password_step(app: &App, caller: &Caller, login: &Login) -> Result<Option<String>> {
-    let (pending, ()) = verify(app, caller, login, async { Ok(()) }).await?;
-    if !pending.user().has_second_factor() {
-        return issue(app, caller, pending, false).await.map(|_| None);
+    let (evidence, ()) = login::by_password(app, caller, login, async { Ok(()) }).await?;
+    if !evidence.user().has_second_factor() {
+        return cookie_login::finish(app, caller, evidence, None).await.map(|_| None);
     }
     let (ticket, write) =
-        one_time::prepare(app, Ticket(TokenOwner::of(pending.user())), 5 * MINUTE)?;
+        one_time::prepare(app, Ticket(TokenOwner::of(evidence.user())), 5 * MINUTE)?;
     // Stores a renewed hash now, while the password is at hand.
-    pending.second_factor_shown().commit(|_| Ok(())).await?;
+    Commit::password_alone(app, caller, evidence).await?;
     app.store.write(write).await?;
     Ok(Some(ticket))
 }
@@ -40,9 +50,6 @@ pub async fn code_step(
     code: &SecretString,
 ) -> Result<()> {
     caller.admit(app).await?;
-    let (Ticket(owner), spend) = one_time::read(app, ticket).await?;
-    let pending =
-        Pending::new(app, caller, owner.user(app).await?).with_code(Some(code)).spending(spend);
-
-    issue(app, caller, pending, false).await.map(drop)
+    let (evidence, Ticket(_)) = login::by_token(app, ticket).await?;
+    cookie_login::finish(app, caller, evidence, Some(code)).await.map(drop)
 }

@@ -3,21 +3,15 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
-use webauthn_rs::prelude::{
-    DiscoverableAuthentication, PasskeyRegistration, PublicKeyCredential,
-    RegisterPublicKeyCredential,
-};
+use webauthn_rs::prelude::{PasskeyRegistration, RegisterPublicKeyCredential};
 
+use super::cookie_login::{self, Credentials};
 use crate::{
     App, Error, Result,
     app::Caller,
     auth::{
         account::Account,
-        login::{
-            self, Proof,
-            completion::{self, Credentials},
-            pending::Pending,
-        },
+        login::{self, Proof},
     },
     base::{
         clock::{self, MINUTE},
@@ -27,7 +21,6 @@ use crate::{
         Answer, Authentication, MAX_PASSKEYS, MAX_STORED_BYTES, id_of, relying_party, to_json,
     },
     ledger::{
-        audit, directory,
         edit::Edit,
         one_time::{self, Purpose, TokenOwner},
     },
@@ -118,9 +111,9 @@ pub async fn start_registration(
     // Only a key that the authenticator keeps can sign in without a username.
     options["authenticatorSelection"] = json!({ "residentKey": "required", "requireResidentKey": true, "userVerification": "required" });
 
-    let pending = login::confirm_identity(app, caller, account, proof).await?;
+    let commit = login::confirm_identity(app, caller, account, proof).await?;
     let registration = Registration {
-        owner: TokenOwner::of(pending.user()),
+        owner: TokenOwner::of(commit.user()),
         session_id: account.session_id().map(str::to_owned),
         name,
         state: to_json(&state)?,
@@ -130,7 +123,7 @@ pub async fn start_registration(
         edit.also(write.clone());
         Ok(())
     };
-    pending.commit(store).await?;
+    commit.edit(store).await?;
     Ok(Ceremony { success: true, ceremony, options })
 }
 
@@ -225,51 +218,6 @@ pub async fn start_login(app: &App, caller: &Caller) -> Result<Ceremony> {
 }
 
 pub async fn finish_login(app: &App, caller: &Caller, answer: Answer) -> Result<Credentials> {
-    caller.admit(app).await?;
-    let (Authentication { state }, spend) = one_time::read(app, &answer.ceremony).await?;
-    let state: DiscoverableAuthentication =
-        serde_json::from_str(&state).map_err(|_| Error::DeadToken)?;
-    let credential: PublicKeyCredential =
-        serde_json::from_value(answer.credential).map_err(|_| Error::WrongPasskey)?;
-    let webauthn = relying_party(app, caller)?;
-    let (user_id, credential_id) = webauthn
-        .identify_discoverable_authentication(&credential)
-        .map_err(|_| Error::WrongPasskey)?;
-    let (id, user) =
-        (id_of(credential_id), directory::get(app, user_id).await?.ok_or(Error::WrongPasskey)?);
-    let stored = user.passkeys.iter().find(|stored| stored.id == id).ok_or(Error::WrongPasskey)?;
-
-    let mut passkey = stored.passkey()?;
-    let verdict = webauthn.finish_discoverable_authentication_v2(&credential, state, &passkey);
-    let refusal = match verdict {
-        Ok(result) if !user.suspended => {
-            passkey.update_credential(&result);
-            let used = StoredPasskey {
-                credential: to_json(&passkey)?,
-                counter: result.counter(),
-                last_used_at: Some(app.now()),
-                ..stored.clone()
-            };
-            return completion::issue(
-                app,
-                caller,
-                Pending::new(app, caller, user).by_passkey(used).spending(spend),
-                false,
-            )
-            .await;
-        }
-        Ok(_) => Error::Suspended,
-        Err(_) => Error::WrongPasskey,
-    };
-    let reason = if refusal == Error::Suspended { "suspended" } else { "wrong passkey" };
-    app.store
-        .write(audit::entry(
-            app,
-            &caller.anonymous(),
-            Action::LoginFailed,
-            Some(&user),
-            Some(reason),
-        )?)
-        .await?;
-    Err(refusal)
+    let evidence = login::by_passkey(app, caller, answer).await?;
+    cookie_login::finish(app, caller, evidence, None).await
 }

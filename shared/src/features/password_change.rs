@@ -26,12 +26,12 @@ impl Account {
         } else {
             password_policy::check_user_password(app, new, self.user.names())?;
         }
-        let pending = login::confirm_password(app, caller, self, current).await?;
+        let commit = login::confirm_password(app, caller, self, current).await?;
         let hash = app.hasher.hash(new).await?;
         let change = |edit: &mut Edit| {
             edit.user.set_password(hash.clone(), self.session_id().map(str::to_owned));
             edit.audit(Action::PasswordChanged, None)
         };
-        pending.commit(change).await
+        commit.edit(change).await
     }
 }

@@ -8,7 +8,7 @@ use crate::{
     app::Caller,
     auth::{
         account::Account,
-        login::{self, Login, session},
+        login::{self, Commit, Login},
     },
     base::crypto::{self, TokenHash},
     credentials::sessions::{self, Cookie},
@@ -90,9 +90,10 @@ pub async fn validate(
         let (client, stored) = tokio::join!(client_check, load(app, token));
         client.and(stored)
     };
-    let (pending, stored) = login::verify(app, caller, login, ready).await?;
-    let binding = binding(app, &stored, pending.user());
-    pending.spending(binding).log_in(Vec::new()).await?;
+    let (evidence, stored) = login::by_password(app, caller, login, ready).await?;
+    let binding = binding(app, &stored, evidence.user());
+    let commit = Commit::new(app, caller, evidence.spending(binding), login.challenge.as_ref());
+    commit.log_in(Vec::new()).await?;
     Ok(RequestToken { value: token.to_owned(), expires_at: stored.expires_at })
 }
 
@@ -145,7 +146,7 @@ pub async fn exchange(app: &App, caller: &Caller, token: &str) -> Result<Cookie>
     let (session, cookie) = Session::with_cookie(app, caller, &user, Kind::RequestToken);
     let consume = Write::delete(stored.key()).when("expires_at > :now").number(":now", app.now());
     let write = app.store.transact_or(vec![consume, Write::put(&session)?], Error::DeadToken);
-    session::store_within_limit(app, &session, write).await?;
+    login::store_within_limit(app, &session, write).await?;
     Ok(cookie)
 }
 

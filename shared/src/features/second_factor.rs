@@ -48,7 +48,7 @@ pub async fn enrol(
     account: &Account,
     proof: &login::Proof,
 ) -> Result<Enrolment> {
-    let pending = login::confirm_identity(app, caller, account, proof).await?;
+    let commit = login::confirm_identity(app, caller, account, proof).await?;
     let secret = crypto::random::<20>().to_vec();
     let sealed = seal_secret(app, account.user.id, &secret)?;
     let begin = |edit: &mut Edit| {
@@ -59,7 +59,7 @@ pub async fn enrol(
         });
         Ok(())
     };
-    pending.commit(begin).await?;
+    commit.edit(begin).await?;
     describe(app, &account.user, secret)
 }
 
@@ -106,7 +106,7 @@ pub async fn renew_recovery_codes(
     account: &Account,
     proof: &login::Proof,
 ) -> Result<Vec<String>> {
-    let pending = login::confirm_identity(app, caller, account, proof).await?;
+    let commit = login::confirm_identity(app, caller, account, proof).await?;
     let renew = |edit: &mut Edit| {
         if !edit.user.has_second_factor() {
             return Err(Error::Conflict("This account has no second factor".to_owned()));
@@ -114,7 +114,7 @@ pub async fn renew_recovery_codes(
         edit.audit(Action::RecoveryCodesRenewed, None)?;
         Ok(replace_recovery_codes(app, &mut edit.user))
     };
-    pending.commit(renew).await
+    commit.edit(renew).await
 }
 
 pub async fn disable(
@@ -123,12 +123,12 @@ pub async fn disable(
     account: &Account,
     proof: &login::Proof,
 ) -> Result<()> {
-    let pending = login::confirm_identity(app, caller, account, proof).await?;
+    let commit = login::confirm_identity(app, caller, account, proof).await?;
     let remove = |edit: &mut Edit| {
         let was_on = std::mem::take(&mut edit.user.second_factor).is_on();
         if was_on { edit.audit(Action::SecondFactorDisabled, None) } else { Ok(()) }
     };
-    pending.commit(remove).await
+    commit.edit(remove).await
 }
 
 /// The enrolment that waits for its first code.

@@ -9,7 +9,7 @@ use crate::{
     app::Caller,
     auth::{
         account::{Account, By},
-        login::{self, Login, session},
+        login::{self, Commit, Login},
     },
     base::{crypto, names},
     credentials::{
@@ -62,7 +62,8 @@ pub async fn log_in(
     if device_id.is_some_and(|id| id.len() > 256 || id.contains(names::is_invisible)) {
         return Err(Error::invalid("deviceId", "A deviceId has at most 256 bytes of visible text"));
     }
-    let (pending, key_set) = login::verify(app, caller, login, signing_keys::key_set(app)).await?;
+    let (evidence, key_set) =
+        login::by_password(app, caller, login, signing_keys::key_set(app)).await?;
     let token = crypto::uuid_from(crypto::random());
     let session = Session {
         device_id: device_id.map(str::to_owned),
@@ -70,7 +71,7 @@ pub async fn log_in(
         ..Session::new(
             app,
             caller,
-            pending.user(),
+            evidence.user(),
             Kind::RefreshToken,
             Session::id_for_device(device_id),
         )
@@ -84,9 +85,10 @@ pub async fn log_in(
         rotations: None,
     };
 
-    let active = ActiveSession { session, user: pending.user().clone() };
+    let active = ActiveSession { session, user: evidence.user().clone() };
     let tokens = tokens(app, caller, &key_set, &active, token)?;
-    session::store(app, &active.session, pending, vec![Write::put(&record)?]).await?;
+    let commit = Commit::new(app, caller, evidence, login.challenge.as_ref());
+    commit.start_session(active.session, vec![Write::put(&record)?]).await?;
     Ok(tokens)
 }
 

@@ -10,13 +10,11 @@ use utoipa::ToSchema;
 use super::{ErrorShape, Paging};
 use crate::{
     App, Error, Result,
-    auth::{
-        login::completion::Credentials,
-        principal::{Method, Principal},
-    },
+    auth::principal::{Method, Principal},
     base::{clock, role::Role},
     features::{
         api_keys::{self, ApiKeyInfo, IssuedKey},
+        cookie_login::Credentials,
         sessions::{self, SessionInfo},
     },
     records::user::User,

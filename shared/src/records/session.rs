@@ -37,6 +37,27 @@ pub(crate) struct Session {
     pub address: Option<String>,
     /// Where the session's chain of refresh tokens begins.
     pub first_refresh_hash: Option<TokenHash>,
+    /// Absent where the session came from a request token, or from the first release.
+    pub login: Option<LoginFacts>,
+}
+
+/// How the session's user showed who they are.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct LoginFacts {
+    pub method: LoginMethod,
+    pub second_factor: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum LoginMethod {
+    Password,
+    Passkey,
+    /// A link sent by mail.
+    Link,
+    /// One that a later release has added.
+    #[serde(other)]
+    Other,
 }
 
 impl Record for Session {

@@ -2,36 +2,24 @@
 
 use tokio::join;
 
-use super::pending::Pending;
+use super::Commit;
 use crate::{
     App, Error, Result,
-    app::Caller,
-    credentials::sessions::{Cookie, stored},
+    credentials::sessions::stored,
     ledger::directory,
     platform::store::{Query, Record, Table, Write},
-    records::session::{Kind, Session},
+    records::session::{LoginFacts, LoginMethod, Session},
 };
 
-/// Completes a login with a cookie session.
-pub(crate) async fn start(
-    app: &App,
-    caller: &Caller,
-    pending: Pending<'_>,
-    kind: Kind,
-) -> Result<Cookie> {
-    let (session, cookie) = Session::with_cookie(app, caller, pending.user(), kind);
-    store(app, &session, pending, Vec::new()).await?;
-    Ok(cookie)
-}
-
-pub(crate) async fn store(
-    app: &App,
-    session: &Session,
-    pending: Pending<'_>,
-    mut also: Vec<Write>,
-) -> Result<()> {
-    also.push(Write::put(session)?);
-    store_within_limit(app, session, pending.log_in(also)).await
+impl Commit<'_> {
+    /// Logs in with `session`, which records how, and stores `also` with it.
+    pub async fn start_session(self, session: Session, mut also: Vec<Write>) -> Result<()> {
+        let method = self.evidence.method();
+        let second_factor = method == LoginMethod::Passkey || self.user().has_second_factor();
+        let session = Session { login: Some(LoginFacts { method, second_factor }), ..session };
+        also.push(Write::put(&session)?);
+        store_within_limit(self.app, &session, self.log_in(also)).await
+    }
 }
 
 /// Runs `write`, which stores `session`. Over the limit the oldest sessions go, since refusing the

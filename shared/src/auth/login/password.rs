@@ -1,0 +1,161 @@
+//! The one password check.
+
+use secrecy::SecretString;
+use tokio::join;
+use uuid::Uuid;
+
+use super::{
+    Commit, Evidence, Login, Proof,
+    evidence::{CheckedPassword, Factor},
+};
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    auth::{account::Account, recaptcha},
+    base::{crypto, names},
+    credentials::password_policy,
+    ledger::{audit, directory, throttle::Throttle},
+    platform::passwords::hasher::Verdict,
+    records::{
+        event::Action,
+        user::{self, User},
+    },
+};
+
+/// Checks a user's login. `precondition` runs beside the look-ups and must hold before any password
+/// is hashed.
+pub(crate) async fn by_password<T>(
+    app: &App,
+    caller: &Caller,
+    login: &Login,
+    precondition: impl Future<Output = Result<T>>,
+) -> Result<(Evidence, T)> {
+    let (username, password) = login.require()?;
+    caller.require_trusted_origin()?;
+    let look_up = async {
+        let (id, account) = match directory::id_of(app, username).await? {
+            Some(id) => (id, id.to_string()),
+            // The same reads as for a real user, so that time and limits tell nothing.
+            None => (crypto::uuid_from(crypto::random()), names::hash(&names::canonical(username))),
+        };
+        Attempt::load(app, caller, id, &account).await
+    };
+    let (admitted, ready, attempt) = join!(caller.admit(app), precondition, look_up);
+    let ((), ready, attempt) = (admitted?, ready?, attempt?);
+    recaptcha::verify(app, caller, login.recaptcha_token.as_deref()).await?;
+    Ok((attempt.check_password(password).await?, ready))
+}
+
+pub(crate) async fn by_app_password(
+    app: &App,
+    caller: &Caller,
+    password: &SecretString,
+    recaptcha_token: Option<&str>,
+) -> Result<Evidence> {
+    password_policy::check_length(password)?;
+    let attempt = Attempt::admitted(app, caller, user::APP_ID).await?;
+    recaptcha::verify(app, caller, recaptcha_token).await?;
+    attempt.check_password(password).await
+}
+
+/// Asks a logged-in user for their password and, where they have one, their second factor.
+pub(crate) async fn confirm_identity<'a>(
+    app: &'a App,
+    caller: &'a Caller,
+    account: &'a Account,
+    proof: &Proof,
+) -> Result<Commit<'a>> {
+    let evidence = by_current_password(app, caller, account, &proof.password).await?;
+    Ok(Commit::new(app, caller, evidence, proof.challenge.as_ref()).on_behalf_of(account))
+}
+
+/// For what does not touch the second factor, which the caller's session has already passed.
+pub(crate) async fn confirm_password<'a>(
+    app: &'a App,
+    caller: &'a Caller,
+    account: &'a Account,
+    password: &SecretString,
+) -> Result<Commit<'a>> {
+    let evidence = by_current_password(app, caller, account, password).await?;
+    Ok(Commit::new(app, caller, evidence, None).without_code().on_behalf_of(account))
+}
+
+async fn by_current_password(
+    app: &App,
+    caller: &Caller,
+    account: &Account,
+    password: &SecretString,
+) -> Result<Evidence> {
+    account.require_session()?;
+    password_policy::check_length(password)?;
+    let attempt = Attempt::admitted(app, caller, account.user.id).await?;
+    let mut evidence = match attempt.check_password(password).await {
+        Err(Error::WrongLogin) => return Err(Error::WrongCurrentPassword),
+        outcome => outcome?,
+    };
+    // The caller may have slow work to do before it writes.
+    evidence.take_reservation().release(app).await;
+    Ok(evidence)
+}
+
+/// An attempt on one account that no limit has blocked so far.
+struct Attempt<'a> {
+    app: &'a App,
+    caller: &'a Caller,
+    user: Option<User>,
+    throttle: Throttle,
+}
+
+impl<'a> Attempt<'a> {
+    async fn admitted(app: &'a App, caller: &'a Caller, id: Uuid) -> Result<Self> {
+        let account = id.to_string();
+        let (admitted, attempt) = join!(caller.admit(app), Self::load(app, caller, id, &account));
+        admitted.and(attempt)
+    }
+
+    async fn load(app: &'a App, caller: &'a Caller, id: Uuid, account: &str) -> Result<Self> {
+        let mut throttle = Throttle::new(account, caller);
+        let (user_key, [a, b, c]) = (user::key(id), throttle.keys());
+        let mut items = app.store.get_many(&[&user_key, &a, &b, &c]).await?;
+        let user = items.take::<User>(&user_key)?.filter(|user| user.id == id);
+        throttle.password_version = user.as_ref().and_then(|user| user.password_version);
+        throttle.check(app, &mut items)?;
+        Ok(Self { app, caller, user, throttle })
+    }
+
+    async fn check_password(mut self, password: &SecretString) -> Result<Evidence> {
+        let app = self.app;
+        let (reservation, permit) = self.throttle.reserve(app).await?;
+        let stored = self.user.as_ref().map(|user| user.password_hash.as_str());
+        let verdict = app.hasher.verify(permit, password, stored).await?;
+        let Some(user) = self.user.clone().filter(|_| !matches!(verdict, Verdict::Wrong)) else {
+            // The typed name is not recorded: people put passwords in that field.
+            let reason = if self.user.is_some() { "wrong password" } else { "unknown user" };
+            let (counted, recorded) =
+                join!(reservation.count_as_wrong(app), self.record_failure(reason));
+            return counted.and(recorded).and(Err(Error::WrongLogin));
+        };
+        if user.suspended {
+            let ((), recorded) = join!(reservation.release(app), self.record_failure("suspended"));
+            return recorded.and(Err(Error::Suspended));
+        }
+        let is_address_known = self.throttle.remembers_address(app);
+        let mut checked = CheckedPassword { new_hash: None, reservation, is_address_known };
+        if matches!(verdict, Verdict::Outdated) {
+            std::mem::take(&mut checked.reservation).release(app).await;
+            checked.new_hash = Some(app.hasher.hash(password).await?);
+        }
+        Ok(Evidence { user, factor: Factor::Password(checked), spends: None })
+    }
+
+    async fn record_failure(&self, reason: &str) -> Result<()> {
+        let event = audit::entry(
+            self.app,
+            &self.caller.anonymous(),
+            Action::LoginFailed,
+            self.user.as_ref(),
+            Some(reason),
+        )?;
+        self.app.store.write(event).await.map(drop)
+    }
+}
