@@ -291,7 +291,7 @@ Resources:
             - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names]}
             - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *rate-limits, *system]}
             - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions, *revocations]}
-            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *sessions, *api-keys, *rate-limits, *revocations, *audit]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *sessions, *rate-limits, *revocations, *audit]}
             - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *api-keys, *rate-limits]}
             - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions, *revocations]}
       Events:

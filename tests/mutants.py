@@ -10,14 +10,14 @@ REPOSITORY = Path(__file__).parents[1]
 
 # What is removed, the file under shared/src, the text, and what takes its place.
 MUTANTS = [
-    ("a session's standing", "sessions.rs", "&& user.admits(&session.stamp, &session.id)\n        };", "};"),
-    ("expiry on read", "store/mod.rs", "expiry <= self.clock.seconds()", "expiry == 0"),
-    ("consistent batch reads", "store/read.rs", "Some(keys)).consistent_read(true)", "Some(keys))"),
-    ("retrying unprocessed keys", "store/read.rs", "if wanted.is_empty() {", "if true {"),
-    ("the JWT's revocations", "stateless_jwt.rs", "user.version > claims.ver", "user.version == 0"),
-    ("the second factor", "login/pending.rs", "self.asks_for_code && edit", "false && edit"),
-    ("refresh reuse detection", "refresh_tokens.rs", "now_ms <= replaced.at_ms + GRACE_MS", "true"),
-    ("readonly's limits", "guard.rs", "self.require_role(Role::User)", "Ok(())"),
+    ("a session's stamp", "credentials/sessions.rs", "&& user.admits(&session.stamp, &session.id)", ""),
+    ("expiry on read", "platform/store/mod.rs", "expiry <= self.clock.seconds()", "expiry == 0"),
+    ("consistent batch reads", "platform/store/read.rs", "Some(keys)).consistent_read(true)", "Some(keys))"),
+    ("retrying unprocessed keys", "platform/store/read.rs", "if wanted.is_empty() {", "if true {"),
+    ("the JWT's revocations", "credentials/stateless_jwt.rs", "user.version > claims.ver", "false"),
+    ("the second factor", "auth/login/commit.rs", "if edit.user.has_second_factor() =>", "if false =>"),
+    ("refresh reuse detection", "features/token_login.rs", "now_ms <= replaced.at_ms + GRACE_MS", "true"),
+    ("readonly's limits", "auth/principal.rs", "self.require_role(Role::User)", "Ok(())"),
 ]
 
 

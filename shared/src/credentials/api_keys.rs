@@ -5,7 +5,7 @@ use uuid::Uuid;
 use crate::{
     App, Result,
     base::crypto::{self, TokenHash},
-    platform::store::{Query, Record, Table, Write},
+    platform::store::{Origin, Query, Record, Table, Write},
     records::{
         api_key::{ApiKey, ID_LENGTH, KeyType, key},
         user::{self, User},
@@ -31,6 +31,7 @@ impl ApiKey {
             created_at: app.now(),
             expires_at: app.now() + app.settings.lifetimes.api_key,
             last_used_at: None,
+            origin: Origin::default(),
         }
     }
 }
@@ -74,7 +75,7 @@ pub(crate) fn login_key(app: &App, user: &User) -> Result<(String, Write)> {
         last_used_at: Some(app.now()),
         ..ApiKey::new(app, user, &secret, "Login key")
     };
-    Ok((secret, Write::put(&key)?))
+    Ok((secret, Write::merge(&key)?))
 }
 
 pub(crate) async fn stored(app: &App, user_id: Uuid) -> Result<Vec<ApiKey>> {

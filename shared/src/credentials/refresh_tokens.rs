@@ -4,7 +4,6 @@
 use std::collections::VecDeque;
 
 use secrecy::{ExposeSecret, SecretString};
-use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::sessions::{self, SessionRef};
@@ -15,8 +14,11 @@ use crate::{
         crypto::{self, TokenHash},
         rate::Rate,
     },
-    platform::store::{Key, Record, Table, Write},
-    records::session::Kind,
+    platform::store::Write,
+    records::{
+        refresh_token::{RefreshToken, Replaced, Rotations, key},
+        session::Kind,
+    },
 };
 
 /// For one session. Each rotation stores an item, which lasts as long as the session.
@@ -26,39 +28,6 @@ const ROTATIONS: Rate = Rate::new(600, HOUR);
 const PURGE_READS: usize = 20;
 const PURGED_AT_ONCE: usize = 100;
 const MOST_PURGED: usize = 500;
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct RefreshToken {
-    pub hash: TokenHash,
-    pub user_id: Uuid,
-    pub session_id: String,
-    pub expires_at: u64,
-    pub replaced: Option<Replaced>,
-    /// Handed from token to token, so that the limit costs no write.
-    pub rotations: Option<Rotations>,
-}
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Rotations {
-    count: u64,
-    until: u64,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Replaced {
-    pub at_ms: u64,
-    pub by_hash: TokenHash,
-}
-
-impl Record for RefreshToken {
-    fn key(&self) -> Key {
-        key(&self.hash)
-    }
-}
-
-pub(crate) fn key(hash: &TokenHash) -> Key {
-    Key::single(Table::Sessions, format!("refresh#{}", hash.as_str()))
-}
 
 impl RefreshToken {
     pub(crate) fn session_ref(&self) -> SessionRef {

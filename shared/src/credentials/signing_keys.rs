@@ -13,7 +13,7 @@ use data_encoding::BASE64URL_NOPAD;
 use crate::{
     App, Error, Result,
     base::crypto,
-    platform::store::Write,
+    platform::store::{Origin, Write},
     records::key_set::{KeySet, SigningKey, key_set_key},
 };
 
@@ -59,8 +59,11 @@ pub(crate) async fn key_set(app: &App) -> Result<Arc<KeySet>> {
     let key_set = match app.store.get(&key_set_key()).await? {
         Some(key_set) => key_set,
         None => {
-            let ours =
-                KeySet { version: 1, keys: vec![SigningKey::generate(app, app.now()).await?] };
+            let ours = KeySet {
+                version: 1,
+                keys: vec![SigningKey::generate(app, app.now()).await?],
+                origin: Origin::default(),
+            };
             app.store.write(Write::create(&ours)?).await?.current(&app.store)?.unwrap_or(ours)
         }
     };

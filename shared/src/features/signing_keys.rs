@@ -62,7 +62,7 @@ pub async fn rotate(app: &App, actor: &Actor, emergency: bool) -> Result<()> {
     let action = if emergency { Action::SigningKeyReplaced } else { Action::SigningKeyRotated };
     let event = audit::entry(app, actor, action, None, Some(&new.kid))?;
     keys.push(new);
-    let key_set = KeySet { version: current.version + 1, keys };
+    let key_set = KeySet { version: current.version + 1, keys, origin: current.origin.clone() };
     let write =
         Write::put(&key_set)?.when("#version = :version").number(":version", current.version);
     if app.store.transact(vec![write, event]).await?.is_some() {

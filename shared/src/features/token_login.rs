@@ -14,14 +14,15 @@ use crate::{
     base::{crypto, names},
     credentials::{
         access_tokens,
-        refresh_tokens::{RefreshToken, hash, key, parse, rotate, successor},
+        refresh_tokens::{hash, parse, rotate, successor},
         sessions::ActiveSession,
         signing_keys,
     },
-    platform::store::Write,
+    platform::store::{Origin, Write},
     records::{
         event::Action,
         key_set::KeySet,
+        refresh_token::{RefreshToken, key},
         session::{Kind, Session},
     },
 };
@@ -83,6 +84,7 @@ pub async fn log_in(
         expires_at: session.expires_at,
         replaced: None,
         rotations: None,
+        origin: Origin::default(),
     };
 
     let active = ActiveSession { session, user: evidence.user().clone() };

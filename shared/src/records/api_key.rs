@@ -10,7 +10,7 @@ use super::user::{Stamp, User};
 use crate::{
     Error, Result,
     base::{crypto::TokenHash, rate::Rate},
-    platform::store::{Key, Record, Table},
+    platform::store::{Key, Origin, Record, Table},
 };
 
 pub(crate) const ID_LENGTH: usize = 32;
@@ -67,9 +67,13 @@ pub(crate) struct ApiKey {
     pub created_at: u64,
     pub expires_at: u64,
     pub last_used_at: Option<u64>,
+    #[serde(skip)]
+    pub origin: Origin,
 }
 
 impl Record for ApiKey {
+    const ORIGIN: Option<fn(&Self) -> &Origin> = Some(|record| &record.origin);
+
     fn key(&self) -> Key {
         key(self.user_id, self.id())
     }

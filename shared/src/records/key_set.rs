@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Error, Result,
-    platform::store::{Key, Record, Table},
+    platform::store::{Key, Origin, Record, Table},
 };
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -16,6 +16,8 @@ pub(crate) struct KeySet {
     pub version: u64,
     /// Oldest first.
     pub keys: Vec<SigningKey>,
+    #[serde(skip)]
+    pub origin: Origin,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -32,6 +34,8 @@ pub(crate) struct SigningKey {
 }
 
 impl Record for KeySet {
+    const ORIGIN: Option<fn(&Self) -> &Origin> = Some(|record| &record.origin);
+
     fn key(&self) -> Key {
         key_set_key()
     }

@@ -6,6 +6,7 @@ pub(crate) mod event;
 pub(crate) mod key_set;
 pub(crate) mod name_entry;
 pub(crate) mod passkey;
+pub(crate) mod refresh_token;
 pub(crate) mod revocation;
 pub(crate) mod second_factor;
 pub(crate) mod session;

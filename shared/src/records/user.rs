@@ -11,7 +11,7 @@ use crate::{
         crypto, names,
         role::Role,
     },
-    platform::store::{Key, Record, Table},
+    platform::store::{Key, Origin, Record, Table},
 };
 
 /// The holder of the application password: stored like a user, but with no name to log in by.
@@ -79,9 +79,13 @@ pub struct User {
     pub(crate) revocations: Option<Share>,
     /// Until then, only an admin's edit is saved.
     pub(crate) reserved_until_ms: Option<u64>,
+    #[serde(skip)]
+    pub(crate) origin: Origin,
 }
 
 impl Record for User {
+    const ORIGIN: Option<fn(&Self) -> &Origin> = Some(|record| &record.origin);
+
     fn key(&self) -> Key {
         key(self.id)
     }
@@ -121,6 +125,7 @@ impl User {
             password_version: None,
             revocations: None,
             reserved_until_ms: None,
+            origin: Origin::default(),
         }
     }
 

@@ -1,4 +1,5 @@
 //! What is stored, and the calls that it takes.
 
 mod durability;
+mod later_releases;
 mod round_trips;

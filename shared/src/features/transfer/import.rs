@@ -16,7 +16,7 @@ use crate::{
     ledger::{audit, directory},
     platform::{
         passwords::stored::StoredHash,
-        store::{Key, Record, Write},
+        store::{Key, Origin, Record, Write},
     },
     records::{
         api_key::ApiKey,
@@ -237,6 +237,7 @@ fn restore_key(user: &mut User, key: PortableKey) -> Result<ApiKey> {
         created_at: key.created_at,
         expires_at: key.expires_at,
         last_used_at: key.last_used_at,
+        origin: Origin::default(),
     })
 }
 

@@ -2,18 +2,20 @@
 //! outcome is known. An expired item is absent, whether or not TTL has deleted it.
 
 mod marks;
+mod origin;
 mod read;
 mod retry;
 mod schema;
 pub(crate) mod timeline;
 mod write;
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
 use aws_config::{SdkConfig, retry::RetryConfig, timeout::TimeoutConfig};
 use aws_sdk_dynamodb::{Client, types::AttributeValue};
 use serde::{Serialize, de::DeserializeOwned};
 
+pub(crate) use origin::Origin;
 pub(crate) use read::{Items, Query};
 pub(crate) use retry::pause;
 pub use schema::{AUDIT_BY_USER, TTL_ATTRIBUTE, Table};
@@ -21,8 +23,11 @@ pub(crate) use write::Write;
 
 use crate::{Error, Result, base::clock::Clock, settings::Settings};
 
-/// The version of the stored format, written on every record.
+/// The format of every kind of record that does not state another.
 pub const FORMAT: u64 = 1;
+
+/// Each conditional write leaves its id on the item, so a retry recognises its own lost reply.
+const WRITE_ID: &str = "write_id";
 
 type Item = HashMap<String, AttributeValue>;
 
@@ -40,6 +45,13 @@ pub(crate) struct Key {
 }
 
 pub(crate) trait Record: Serialize + DeserializeOwned {
+    /// Written on each item. Raise it only where an older release must refuse the item: that
+    /// release then answers 503 wherever it reads one.
+    const FORMAT: u64 = FORMAT;
+
+    /// Set this for a record that is read, changed and saved.
+    const ORIGIN: Option<fn(&Self) -> &Origin> = None;
+
     fn key(&self) -> Key;
 }
 
@@ -81,8 +93,8 @@ impl Store {
         format!("{}-{}", self.table_prefix, table.suffix())
     }
 
-    fn decode<T: DeserializeOwned>(&self, item: Item) -> Result<Option<T>> {
-        if number(&item, "format").is_some_and(|format| format > FORMAT) {
+    fn decode<T: Record>(&self, item: Item) -> Result<Option<T>> {
+        if number(&item, "format").is_some_and(|format| format > T::FORMAT) {
             return Err(Error::unavailable(
                 "an item was written by a newer Latchkey: upgrade this one",
             ));
@@ -93,7 +105,12 @@ impl Store {
         // serde's message could quote a stored hash.
         let malformed =
             |_| Error::unavailable(format!("a stored {} is malformed", std::any::type_name::<T>()));
-        serde_dynamo::from_item(item).map(Some).map_err(malformed)
+        let origin = T::ORIGIN.map(|origin| (origin, Arc::new(item.clone())));
+        let record = serde_dynamo::from_item(item).map_err(malformed)?;
+        if let Some((origin, item)) = origin {
+            origin(&record).0.get_or_init(|| item);
+        }
+        Ok(Some(record))
     }
 }
 

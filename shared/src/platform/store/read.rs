@@ -7,10 +7,9 @@ use aws_sdk_dynamodb::{
     },
     types::{AttributeValue, KeysAndAttributes, Select},
 };
-use serde::de::DeserializeOwned;
 
 use super::{
-    AUDIT_BY_USER, Item, Key, Store, Table,
+    AUDIT_BY_USER, Item, Key, Record, Store, Table,
     retry::{Retry, repeating},
     text,
 };
@@ -23,7 +22,7 @@ pub(crate) struct Items<'a> {
 }
 
 impl Items<'_> {
-    pub fn take<T: DeserializeOwned>(&mut self, key: &Key) -> Result<Option<T>> {
+    pub fn take<T: Record>(&mut self, key: &Key) -> Result<Option<T>> {
         self.found.remove(key).map_or(Ok(None), |item| self.store.decode(item))
     }
 }
@@ -69,7 +68,7 @@ impl Query {
 }
 
 impl Store {
-    pub(crate) async fn get<T: DeserializeOwned>(&self, key: &Key) -> Result<Option<T>> {
+    pub(crate) async fn get<T: Record>(&self, key: &Key) -> Result<Option<T>> {
         self.get_item(key).await?.map_or(Ok(None), |item| self.decode(item))
     }
 
@@ -127,7 +126,7 @@ impl Store {
         }
     }
 
-    pub(crate) async fn query<T: DeserializeOwned>(&self, query: Query) -> Result<Vec<T>> {
+    pub(crate) async fn query<T: Record>(&self, query: Query) -> Result<Vec<T>> {
         let limit = query.limit.unwrap_or(usize::MAX);
         let mut records = Vec::new();
         let mut start = None;
@@ -205,7 +204,7 @@ impl Store {
 
     /// One page of a table whose items are each alone in their partition, and the partition to go
     /// on from. A page may be empty with more to come.
-    pub(crate) async fn scan<T: DeserializeOwned>(
+    pub(crate) async fn scan<T: Record>(
         &self,
         table: Table,
         after: Option<&str>,

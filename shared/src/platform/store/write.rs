@@ -12,17 +12,13 @@ use aws_sdk_dynamodb::{
     },
 };
 use futures_util::future::try_join_all;
-use serde::de::DeserializeOwned;
 
 use super::{
-    FORMAT, Item, Key, Record, Store,
+    Item, Key, Record, Store, WRITE_ID, origin,
     retry::{Retry, repeating},
     text,
 };
 use crate::{Call, Error, Result, base::crypto};
-
-/// Each conditional write leaves its id on the item, so a retry recognises its own lost reply.
-const WRITE_ID: &str = "write_id";
 
 /// One change to one item. In expressions, `#name` stands for the attribute `name`.
 #[derive(Clone)]
@@ -68,7 +64,7 @@ impl Outcome {
     }
 
     /// The record on which the condition failed.
-    pub fn current<T: DeserializeOwned>(self, store: &Store) -> Result<Option<T>> {
+    pub fn current<T: Record>(self, store: &Store) -> Result<Option<T>> {
         match self {
             Self::Refused(Some(item)) => store.decode(item),
             _ => Ok(None),
@@ -81,18 +77,31 @@ impl Write {
         Self { key, change, condition: None, values: Item::new(), trusts_refusals: false }
     }
 
-    pub fn put(record: &impl Record) -> Result<Self> {
+    pub fn put<T: Record>(record: &T) -> Result<Self> {
         let key = record.key();
-        let mut item: Item = serde_dynamo::to_item(record).map_err(Error::unavailable)?;
+        let mut item = origin::to_item(record)?;
         // Absent is smaller than null, and is what conditions and index keys expect.
         item.retain(|_, value| !value.is_null());
         item.extend(key.attributes());
-        item.insert("format".to_owned(), AttributeValue::N(FORMAT.to_string()));
+        item.insert("format".to_owned(), AttributeValue::N(T::FORMAT.to_string()));
         Ok(Self::new(key, Change::Put(item)))
     }
 
     pub fn create(record: &impl Record) -> Result<Self> {
         Ok(Self::put(record)?.when("attribute_not_exists(pk)"))
+    }
+
+    /// Like [`Self::put`] for a record that was not read: the item's other attributes stay.
+    pub fn merge<T: Record>(record: &T) -> Result<Self> {
+        let format = Self::set(record.key(), "#format = if_not_exists(#format, :format)");
+        let mut write = format.number(":format", T::FORMAT);
+        let mut attributes = Vec::from_iter(origin::to_item(record)?);
+        attributes.sort_by(|(a, _), (b, _)| a.cmp(b));
+        for (name, value) in attributes.into_iter().filter(|(_, value)| !value.is_null()) {
+            write = write.and_set(&format!("#{name} = :{name}"));
+            write.values.insert(format!(":{name}"), value);
+        }
+        Ok(write)
     }
 
     /// `assignments` is the body of a `SET` clause.

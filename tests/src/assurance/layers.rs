@@ -1,0 +1,86 @@
+//! The common crate's layers depend one way.
+
+use std::path::{Path, PathBuf};
+
+use crate::support::repository;
+
+/// Each may use only those before it.
+const LAYERS: [&str; 11] = [
+    "base",
+    "settings",
+    "platform",
+    "records",
+    "app",
+    "ledger",
+    "credentials",
+    "auth",
+    "features",
+    "http",
+    "lambda",
+];
+
+fn rank(name: &str) -> usize {
+    let layer = match name {
+        "Call" | "Error" | "Result" => "base",
+        "App" => "app",
+        name => name,
+    };
+    let rank = LAYERS.iter().position(|known| *known == layer);
+    rank.unwrap_or_else(|| panic!("`{name}` is no layer: name an item by its layer's path"))
+}
+
+/// The first word of each path after `crate::`, also within braces.
+fn roots(code: &str) -> Vec<&str> {
+    let word = |text| str::split(text, |c: char| !c.is_alphanumeric() && c != '_').next().unwrap();
+    let mut roots = Vec::new();
+    for path in code.split("crate::").skip(1) {
+        roots.push(word(path));
+        let mut depth = 0;
+        for (index, c) in path.char_indices() {
+            depth += i32::from(c == '{') - i32::from(c == '}');
+            match (depth, c) {
+                (0, _) => break,
+                (1, '{' | ',') => roots.push(word(path[index + 1..].trim_start())),
+                _ => {}
+            }
+        }
+    }
+    roots.retain(|root| !root.is_empty());
+    roots
+}
+
+fn sources(path: &Path) -> Vec<PathBuf> {
+    match std::fs::read_dir(path) {
+        Ok(entries) => entries.flat_map(|entry| sources(&entry.unwrap().path())).collect(),
+        Err(_) => {
+            path.extension().filter(|it| *it == "rs").map(|_| path.to_owned()).into_iter().collect()
+        }
+    }
+}
+
+#[test]
+fn no_layer_uses_one_above_it() {
+    assert_eq!(
+        roots("use crate::{App, auth::{a, b}, http};\ncrate::base::c();"),
+        ["App", "auth", "http", "base"]
+    );
+    let folder = repository().join("shared/src");
+    for file in sources(&folder) {
+        let module = file.strip_prefix(&folder).unwrap().with_extension("");
+        let parts: Vec<_> =
+            module.iter().flat_map(|part| part.to_str()).filter(|it| *it != "mod").collect();
+        if ["lib", "public"].contains(&parts[0]) {
+            continue;
+        }
+        let text = std::fs::read_to_string(&file).unwrap();
+        let code: String =
+            text.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
+        assert!(
+            !code.contains(&"super::".repeat(parts.len())),
+            "{module:?} leaves its layer by `super`"
+        );
+        for root in roots(&code) {
+            assert!(rank(root) <= rank(parts[0]), "{module:?} uses {root}");
+        }
+    }
+}
