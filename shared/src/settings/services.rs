@@ -89,7 +89,7 @@ pub enum MailTransport {
 impl Mail {
     pub(super) fn read(env: Variables) -> Result<Option<Self>, SettingError> {
         let address = |text: &str| {
-            crate::users::names::email(text)
+            crate::base::names::email(text)
                 .map_err(|_| "must be a bare address such as hello@example.com".to_owned())
         };
         match (
