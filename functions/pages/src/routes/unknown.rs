@@ -8,6 +8,7 @@ use axum::{
 use latchkey_shared::{
     Error,
     http::{ErrorShape, Failure},
+    internal::Refusal,
 };
 
 use super::Routes;
@@ -21,7 +22,7 @@ pub fn routes() -> Routes {
 async fn not_found(visitor: Visitor, uri: Uri) -> Response {
     let mut prefixes = MOUNTS.iter().filter_map(|mount| mount.strip_suffix("{proxy+}"));
     let is_among_pages = prefixes.any(|prefix| prefix != "/" && uri.path().starts_with(prefix));
-    let error = Error::NotFound("route");
+    let error = Error::from(Refusal::NoSuchRoute);
     if is_among_pages || visitor.asks_for_html() {
         error.into_response()
     } else {

@@ -5,7 +5,7 @@ use axum::{
     http::{StatusCode, header},
     response::Response,
 };
-use latchkey_shared::{Error, Result, users::User};
+use latchkey_shared::{Error, Result, internal::Refusal, users::User};
 
 use strum::Display;
 
@@ -209,9 +209,11 @@ fn field_and_message(error: &Error) -> (&'static str, String) {
         Error::WrongCode => ("code", error.to_string()),
         Error::SecondFactorRequired => ("code", "Enter a code".to_owned()),
         Error::CaptchaRequired => ("", "Confirm that you are not a robot".to_owned()),
-        Error::Conflict(message) if message.contains("username") => ("username", message.clone()),
-        Error::Conflict(message) if message.contains("e-mail") => ("email", message.clone()),
-        _ => ("", error.to_string()),
+        _ => match error.refusal() {
+            Some(Refusal::UsernameTaken) => ("username", error.to_string()),
+            Some(Refusal::EmailTaken) => ("email", error.to_string()),
+            _ => ("", error.to_string()),
+        },
     };
     (field, format!("{message}."))
 }
