@@ -249,7 +249,7 @@ Resources:
         - Statement:
             - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names, *request-tokens]}
             - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *rate-limits]}
-            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions, *revocations]}
             - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *sessions, *request-tokens, *rate-limits, *audit]}
             - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*request-tokens, *api-keys, *rate-limits]}
             - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions, *request-tokens]}
@@ -269,7 +269,7 @@ Resources:
         - Statement:
             - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users]}
             - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *rate-limits]}
-            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions, *revocations]}
             - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *sessions, *rate-limits, *audit]}
             - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *rate-limits]}
             - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions]}
@@ -309,7 +309,7 @@ Resources:
         - Statement:
             - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names, *sessions, *system]}
             - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *rate-limits, *system]}
-            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions, *revocations]}
             - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *sessions, *rate-limits, *revocations, *system, *audit]}
             - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*api-keys, *rate-limits]}
             - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions, *revocations]}
@@ -364,6 +364,7 @@ Resources:
         - !Ref SecretsPolicy
         - Statement:
             - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*system]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*revocations]}
             - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*system]}
       Events:
         WellKnownBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/.well-known/{proxy+}"}}
@@ -431,7 +432,7 @@ Resources:
         - Statement:
             - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names, *sessions, *request-tokens, *api-keys]}
             - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *rate-limits]}
-            - {Effect: Allow, Action: dynamodb:Query, Resource: [*names, *sessions, *api-keys, *audit, *audit-by-user]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*names, *sessions, *api-keys, *revocations, *audit, *audit-by-user]}
             - {Effect: Allow, Action: dynamodb:Scan, Resource: [*users]}
             - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *names, *sessions, *request-tokens, *api-keys, *rate-limits, *revocations, *audit]}
             - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *request-tokens, *rate-limits, *users]}

@@ -2,12 +2,12 @@
 
 use std::{
     fs,
-    io::{ErrorKind, Write},
+    io::{self, ErrorKind, Write},
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, Result};
-use latchkey_shared::{SecretString, crypto};
+use latchkey_shared::{ExposeSecret, SecretString, crypto};
 
 pub const DEFAULT: &str = ".latchkey";
 pub const DEMO_DEFAULT: &str = ".latchkey-demo";
@@ -58,10 +58,30 @@ impl DataFolder {
     pub fn secret(&self, is_demo: bool) -> Result<SecretString> {
         let initial =
             if is_demo { crypto::DEMO_SECRET.to_owned() } else { crypto::random_hex::<32>() };
-        let file = self.file_or(SECRET, &initial)?;
+        self.file_or(SECRET, &initial)?;
+        self.read_secret()
+    }
+
+    pub fn read_secret(&self) -> Result<SecretString> {
+        let file = self.0.join(SECRET);
         let text =
             fs::read_to_string(&file).with_context(|| format!("cannot read {}", file.display()))?;
         Ok(text.trim().into())
+    }
+
+    /// Whole or not at all, and on disk before anything is sealed under it.
+    pub fn replace_secret(&self, text: &SecretString) -> Result<()> {
+        let file = self.0.join(SECRET);
+        let write = || {
+            // The file may be a link to where the secret is really kept.
+            let file = fs::canonicalize(&file)?;
+            let folder = file.parent().unwrap_or(&self.0);
+            let draft = draft(folder, text.expose_secret())?;
+            keep_owner(draft.as_file(), &fs::metadata(&file)?)?;
+            draft.persist(&file)?;
+            if cfg!(unix) { fs::File::open(folder)?.sync_all() } else { Ok(()) }
+        };
+        write().with_context(|| format!("cannot write {}", file.display()))
     }
 
     /// Creates a missing file whole or not at all, also when two processes try at once.
@@ -71,18 +91,30 @@ impl DataFolder {
             return Ok(file);
         }
         self.create()?;
-        let write = || {
-            let mut draft = tempfile::NamedTempFile::new_in(&self.0)?;
-            draft.write_all(content.as_bytes())?;
-            draft.as_file().sync_all()?;
-            match draft.persist_noclobber(&file) {
-                Err(lost) if lost.error.kind() != ErrorKind::AlreadyExists => Err(lost.error),
-                _ => Ok(()),
-            }
+        let write = || match draft(&self.0, content)?.persist_noclobber(&file) {
+            Err(lost) if lost.error.kind() != ErrorKind::AlreadyExists => Err(lost.error),
+            _ => Ok(()),
         };
         write().with_context(|| format!("cannot write {}", file.display()))?;
         Ok(file)
     }
+}
+
+fn draft(folder: &Path, content: &str) -> io::Result<tempfile::NamedTempFile> {
+    let mut draft = tempfile::NamedTempFile::new_in(folder)?;
+    draft.write_all(content.as_bytes())?;
+    draft.as_file().sync_all()?;
+    Ok(draft)
+}
+
+/// After a rotation by root, the server's own user must still be able to read the secret.
+fn keep_owner(draft: &fs::File, original: &fs::Metadata) -> io::Result<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        fchown(draft, Some(original.uid()), Some(original.gid()))?;
+    }
+    draft.set_permissions(original.permissions())
 }
 
 fn create_private_folder(path: &Path) -> Result<()> {

@@ -3,11 +3,10 @@
 use anyhow::{Context, Result, bail};
 use latchkey_shared::{
     App, Error, Uuid, api_keys, app_password,
+    internal::SECRET_MARK,
     settings::{Variables, values},
     users::{self, DEMO_ADMIN_ID, DEMO_ID, NewUser, Role},
 };
-
-use crate::target::SECRET_MARK;
 
 /// Set on a store that the demo took while it was empty.
 const ENTERED_MARK: &str = "demo";

@@ -4,6 +4,7 @@ mod commands;
 mod data_folder;
 mod demo;
 pub mod embedded;
+mod keeper;
 mod openapi;
 mod output;
 mod server;

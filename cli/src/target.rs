@@ -1,6 +1,9 @@
 //! Which store a command works on.
 
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use anyhow::{Result, anyhow, ensure};
 use aws_config::SdkConfig;
@@ -8,6 +11,7 @@ use latchkey_shared::{
     App, SecretString, aws,
     clock::Clock,
     crypto::{self, RootSecret},
+    internal::{SECRET_MARK, SecretsManager},
     settings::{Settings, Variables, values},
 };
 use url::Url;
@@ -16,12 +20,10 @@ use crate::{
     data_folder::{self, DataFolder},
     demo,
     embedded::Embedded,
+    keeper::Keeper,
     stack::Stack,
     unheeded,
 };
-
-/// The mark that holds the root secret's fingerprint.
-pub const SECRET_MARK: &str = "root-secret";
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Store")]
@@ -81,6 +83,8 @@ pub struct Opened {
     pub app: App,
     pub embedded: Option<Embedded>,
     pub has_demo_secret: bool,
+    /// None if the root secret is unused, or comes from a variable.
+    pub keeper: Option<Arc<Keeper>>,
 }
 
 impl Target {
@@ -142,21 +146,21 @@ impl Target {
         if is_new {
             eprintln!("Made a new store {}.{}", self.place(&settings), self.demo_hint());
         }
-        let secret = match (need, &settings.secret) {
-            (Secret::Needed, Some(secret)) => secret.clone(),
+        let (secret, keeper) = match (need, &settings.secret) {
+            (Secret::Needed, Some(secret)) => (secret.clone(), None),
             (Secret::Needed, None) if purpose.makes_a_store() || folder.has_secret() => {
-                folder.secret(self.demo)?
+                (folder.secret(self.demo)?, Some(Arc::new(Keeper::Folder(folder))))
             }
-            _ => unused_secret(),
+            _ => (unused_secret(), None),
         };
-        let app = instance(settings, &config, &secret)?;
+        let app = following(settings, &config, &secret, keeper.clone())?;
         if need == Secret::Needed {
             require_same_secret(&app, purpose).await?;
         }
         if self.demo && purpose.makes_a_store() {
             demo::mark(&app).await?;
         }
-        Ok(Opened { app, embedded, has_demo_secret: crypto::is_demo_secret(&secret) })
+        Ok(Opened { app, embedded, has_demo_secret: crypto::is_demo_secret(&secret), keeper })
     }
 
     /// A flag wins over the variable.
@@ -197,7 +201,7 @@ impl Target {
         let secret = settings.secret.clone().unwrap_or_else(unused_secret);
         let app = instance(settings, &Embedded::in_memory()?.sdk_config(), &secret)?;
         app.store.create_missing_tables().await?;
-        Ok(Opened { app, embedded: None, has_demo_secret: false })
+        Ok(Opened { app, embedded: None, has_demo_secret: false, keeper: None })
     }
 
     async fn refuse_real_accounts(&self, settings: &Settings, config: &SdkConfig) -> Result<()> {
@@ -245,27 +249,26 @@ async fn open_stack(
     let lookup = |name: &str| stack.variables.get(name).cloned();
     let mut settings = aws::settings_with_secret(&stack.aws, Variables(&lookup)).await?;
     adjust(&mut settings);
-    let secret = match settings.secret_arn.as_ref().filter(|_| need == Secret::Needed) {
+    let (secret, keeper) = match settings.secret_arn.as_ref().filter(|_| need == Secret::Needed) {
         Some(arn) => {
-            aws::read_secret(&stack.aws, Variables(&lookup), "The stack's root secret", arn).await?
+            let (config, variables) = (&stack.aws, Variables(&lookup));
+            let keeper = Keeper::Stack(Box::new(SecretsManager::new(config, variables, arn)?));
+            let secret =
+                aws::read_secret(config, variables, "The stack's root secret", arn).await?;
+            (secret, Some(Arc::new(keeper)))
         }
-        None => unused_secret(),
+        None => (unused_secret(), None),
     };
-    Ok(Opened {
-        app: instance(settings, &stack.aws, &secret)?,
-        embedded: None,
-        has_demo_secret: false,
-    })
+    let app = following(settings, &stack.aws, &secret, keeper.clone())?;
+    Ok(Opened { app, embedded: None, has_demo_secret: false, keeper })
 }
 
 /// The first command that may write under a root secret fixes it.
 async fn require_same_secret(app: &App, purpose: Purpose) -> Result<()> {
-    let fingerprint = app.secret_fingerprint();
-    let is_same = if purpose.makes_a_store() {
-        app.store.claim_mark(SECRET_MARK, &fingerprint).await?
-    } else {
-        app.store.mark(SECRET_MARK).await?.is_none_or(|mark| mark == fingerprint)
-    };
+    if purpose.makes_a_store() {
+        app.store.claim_mark(SECRET_MARK, &app.secret_fingerprint()).await?;
+    }
+    let is_same = app.store.mark(SECRET_MARK).await?.is_none_or(|mark| app.holds_secret(&mark));
     ensure!(
         is_same,
         "this store was written under another root secret: set LATCHKEY_SECRET to it, or name its folder with --data"
@@ -278,6 +281,16 @@ fn unused_secret() -> SecretString {
 }
 
 fn instance(settings: Settings, config: &SdkConfig, secret: &SecretString) -> Result<App> {
+    following(settings, config, secret, None)
+}
+
+fn following(
+    settings: Settings,
+    config: &SdkConfig,
+    secret: &SecretString,
+    keeper: Option<Arc<Keeper>>,
+) -> Result<App> {
     let secret = RootSecret::new(secret).map_err(|problem| anyhow!("the root secret {problem}"))?;
-    Ok(App::new(settings, config, secret, Clock::system()))
+    let source = keeper.map(|keeper| keeper as _);
+    Ok(App::with_secret_source(settings, config, secret, source, Clock::system()))
 }

@@ -1,6 +1,6 @@
 //! Running on AWS Lambda behind an HTTP API.
 
-use std::process::ExitCode;
+use std::{process::ExitCode, sync::Arc};
 
 use aws_config::SdkConfig;
 use axum::http::Uri;
@@ -112,7 +112,11 @@ pub async fn app_from_env() -> Result<App, SettingError> {
     let secret = RootSecret::new(&secret).map_err(|problem| SettingError { name, problem })?;
     logging::json(settings.log_level);
     settings.warn_of_unused();
-    Ok(App::new(settings, &dynamodb, secret, Clock::system()))
+    let source = match secret_arn.filter(|_| own_secret.is_none()) {
+        Some(arn) => Some(Arc::new(aws::SecretsManager::new(&config, env, &arn)?) as _),
+        None => None,
+    };
+    Ok(App::with_secret_source(settings, &dynamodb, secret, source, Clock::system()))
 }
 
 /// Lets the TLS handshake with DynamoDB, whose `GET /` is a free health check, overlap the secret's fetch.

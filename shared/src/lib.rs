@@ -1,7 +1,14 @@
 //! Every rule about identity in Latchkey, and all of its storage.
 //!
 //! A request flows one way: a function's router, a rule in this crate, a table. To guard the routes
-//! of your own Rust function, take a [`guard::Principal`] as a handler argument.
+//! of your own Rust function, take a [`guard::Principal`] as a handler argument:
+//!
+//! ```no_run
+#![doc = include_str!("../../examples/rust/upload.rs")]
+//! fn main() -> std::process::ExitCode {
+//!     latchkey_shared::lambda::serve(api)
+//! }
+//! ```
 
 mod app;
 mod auth;

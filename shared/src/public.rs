@@ -45,7 +45,8 @@ pub mod clock {
 pub mod crypto {
     pub use crate::base::{
         crypto::{random, random_hex, same},
-        root_secret::{DEMO_SECRET, MIN_SECRET_BYTES, RootSecret, is_demo_secret},
+        root_key::MIN_SECRET_BYTES,
+        root_secret::{DEMO_SECRET, RootSecret, is_demo_secret},
     };
 }
 
@@ -185,17 +186,23 @@ pub mod users {
 #[doc(hidden)]
 pub mod internal {
     pub use crate::{
+        app::secret_cache::SecretSource,
         auth::{
             decision::{Question, authorize},
             guard::by_given_api_key,
         },
         base::{clock::parse_span, error::Refusal, route_rules::Rules},
+        features::secret_rotation::{
+            Retired, SECRET_MARK, SecretKeeper, retire_secret, rotate_secret,
+        },
         features::{
             cookie_login::share_session_cookie,
             mailed_links::{
                 check_verification, request_reset_leading_to, request_sign_up_leading_to,
                 request_verification_leading_to,
             },
+            second_factor::current_enrolment,
         },
+        platform::aws::SecretsManager,
     };
 }

@@ -13,9 +13,8 @@ from programs import DUMMY_AWS, PASSWORD, REPOSITORY
 def create_stack(moto, name, root_secret):
     keys = {"aws_access_key_id": "dummy", "aws_secret_access_key": "dummy"}
     aws = boto3.Session(region_name="us-east-1", **keys)
-    secret = aws.client("secretsmanager", endpoint_url=moto).create_secret(
-        Name=name, SecretString=root_secret
-    )
+    vault = aws.client("secretsmanager", endpoint_url=moto)
+    secret = vault.create_secret(Name=name, SecretString=root_secret)
     whole = cfn_yaml.load(REPOSITORY / "template.yaml")
     tables = {name: it for name, it in whole["Resources"].items() if it["Type"] == "AWS::DynamoDB::Table"}
     outputs = {name: whole["Outputs"][name] for name in ("TablePrefix", "SecretArn", "CommandSettings")}
@@ -26,6 +25,7 @@ def create_stack(moto, name, root_secret):
         TemplateBody=json.dumps({"Parameters": parameters, "Resources": tables, "Outputs": outputs}),
         Parameters=[{"ParameterKey": "ApiKeyTtl", "ParameterValue": "3d"}],
     )
+    return vault
 
 
 def test_the_first_admin_is_made_from_the_stacks_outputs(laptop, moto):
@@ -49,3 +49,26 @@ def test_the_first_admin_is_made_from_the_stacks_outputs(laptop, moto):
     assert requests.post(
         f"{url}/api/auth/setup", json={"password": PASSWORD}, headers={"X-Setup-Token": token}
     ).ok
+
+
+def test_a_stacks_root_secret_is_replaced_under_a_running_instance(laptop, moto):
+    name, old = f"stack-{secrets.token_hex(4)}", secrets.token_hex(32)
+    vault = create_stack(moto, name, old)
+    laptop.env |= DUMMY_AWS | {"AWS_ENDPOINT_URL": moto}
+    laptop.run("user", "create", "ann", "--password-stdin", "--stack", name, stdin=PASSWORD)
+    url = laptop.serve("--stack", name)["url"]
+
+    def log_in():
+        return requests.post(f"{url}/api/v1/auth/login", json={"username": "ann", "password": PASSWORD}).json()
+
+    def statuses(login):
+        credentials = [{"Authorization": f"Bearer {login['jwt']}"}, {"X-API-Key": login["api_key"]}]
+        return [requests.get(f"{url}/api/v1/auth/me", headers=it).status_code for it in credentials]
+
+    before = log_in()
+    assert laptop.run("secret", "rotate", "--stack", name) == {"rotated": True}
+    assert statuses(before) == statuses(log_in()) == [200, 200]
+    assert laptop.run("secret", "retire", "--stack", name)["retired"]["login_keys"] == 1
+    assert statuses(before) == [401, 401]
+    assert statuses(log_in()) == [200, 200]
+    assert old not in vault.get_secret_value(SecretId=name)["SecretString"]

@@ -3,6 +3,7 @@ mod audit;
 mod export;
 mod import;
 mod prompt;
+mod secret;
 mod serve;
 mod session;
 mod signing_key;
@@ -52,6 +53,9 @@ enum Command {
     /// Manage the keys that sign access tokens
     #[command(subcommand)]
     SigningKey(signing_key::Command),
+    /// Replace the root secret
+    #[command(subcommand)]
+    Secret(secret::Command),
     /// Print the token that setting the first application password needs
     SetupToken,
     /// Replace a forgotten application password, and end its sessions
@@ -87,6 +91,7 @@ async fn run(Arguments { command, json, target }: Arguments) -> Result<()> {
         Command::User(command) => command.run(&target, output).await,
         Command::ApiKey(command) => command.run(&target, output).await,
         Command::SigningKey(command) => command.run(&with_secret().await?, output).await,
+        Command::Secret(command) => command.run(&target, output).await,
         Command::Session(command) => command.run(&existing().await?, output).await,
         Command::Audit(audit) => audit.run(&existing().await?, output).await,
         Command::Openapi => Output { json: true }.show(&crate::openapi::document(), ""),

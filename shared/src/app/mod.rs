@@ -4,6 +4,7 @@ mod actor;
 mod caller;
 pub(crate) mod key_cache;
 pub(crate) mod revocation_cache;
+pub(crate) mod secret_cache;
 
 use std::{ops::Deref, sync::Arc};
 
@@ -14,12 +15,14 @@ pub(crate) use caller::NewCookie;
 pub use caller::{Caller, Gateway};
 
 use crate::{
+    Result,
     base::{clock::Clock, root_secret::RootSecret},
     platform::{passwords::hasher::Hasher, store::Store},
     settings::Settings,
 };
 use key_cache::KeyCache;
 use revocation_cache::RevocationCache;
+use secret_cache::{SecretCache, SecretSource};
 
 /// One running instance of Latchkey. Clones share everything.
 #[derive(Clone)]
@@ -29,7 +32,7 @@ pub struct Instance {
     pub settings: Settings,
     pub store: Store,
     pub clock: Clock,
-    pub(crate) secret: RootSecret,
+    pub(crate) secret: SecretCache,
     pub(crate) hasher: Hasher,
     pub(crate) revocations: RevocationCache,
     pub(crate) signing_keys: KeyCache,
@@ -37,6 +40,18 @@ pub struct Instance {
 
 impl App {
     pub fn new(settings: Settings, aws: &SdkConfig, secret: RootSecret, clock: Clock) -> Self {
+        Self::with_secret_source(settings, aws, secret, None, clock)
+    }
+
+    /// With a `source`, the instance follows a rotation of the root secret.
+    #[doc(hidden)]
+    pub fn with_secret_source(
+        settings: Settings,
+        aws: &SdkConfig,
+        secret: RootSecret,
+        source: Option<Arc<dyn SecretSource>>,
+        clock: Clock,
+    ) -> Self {
         Self(Arc::new(Instance {
             store: Store::new(aws, &settings, clock.clone()),
             hasher: Hasher::new(settings.password_cost),
@@ -44,7 +59,7 @@ impl App {
             signing_keys: KeyCache::default(),
             settings,
             clock,
-            secret,
+            secret: SecretCache::new(secret, source),
         }))
     }
 
@@ -55,7 +70,18 @@ impl App {
 
     /// Tells root secrets apart without revealing them.
     pub fn secret_fingerprint(&self) -> String {
-        self.secret.keyed_hash("fingerprint", "")[..16].to_owned()
+        self.secret.held().signer().fingerprint()
+    }
+
+    /// During a rotation this is true of two fingerprints.
+    #[doc(hidden)]
+    pub fn holds_secret(&self, fingerprint: &str) -> bool {
+        self.secret.held().all().any(|key| key.fingerprint() == fingerprint)
+    }
+
+    /// The root secret to sign, seal and accept with.
+    pub(crate) async fn root_secret(&self) -> Result<Arc<RootSecret>> {
+        self.secret.current(self).await
     }
 }
 

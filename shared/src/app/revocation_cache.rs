@@ -82,10 +82,12 @@ impl RevocationCache {
         if !copy.is_fresh(now_ms) {
             let oldest = now_ms.saturating_sub(KEPT_FOR * 1000);
             let from = copy.read_at_ms.min(now_ms).saturating_sub(OVERLAP_MS).max(oldest);
-            let entries = app
+            let entries: Vec<Entry> = app
                 .store
                 .query(Query::new(Table::Revocations, FEED).after(timeline::start_of(from)))
                 .await?;
+            let notice = entries.iter().find_map(|entry| entry.root_secret.clone());
+            app.secret.take_notice(notice, now_ms);
             copy.absorb(entries, now_ms / 1000);
             copy.read_at_ms = now_ms;
             copy.is_usable = true;

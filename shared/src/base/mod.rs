@@ -10,6 +10,7 @@ pub mod headers;
 pub(crate) mod names;
 pub(crate) mod rate;
 pub(crate) mod role;
+pub(crate) mod root_key;
 pub(crate) mod root_secret;
 pub(crate) mod route_rules;
 pub(crate) mod scope;

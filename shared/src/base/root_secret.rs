@@ -1,71 +1,106 @@
-//! The root secret, and the keys derived from it.
+//! The root secret: one value, or two while it is being rotated.
 
-use aws_lc_rs::{
-    aead::{AES_256_GCM, Aad, NONCE_LEN, Nonce, RandomizedNonceKey},
-    hkdf, hmac,
-};
-use data_encoding::{BASE64, HEXLOWER};
 use secrecy::{ExposeSecret, SecretString};
+use serde::{Deserialize, Serialize};
 
+use super::root_key::RootKey;
 use crate::{Error, Result};
 
-pub const MIN_SECRET_BYTES: usize = 32;
+/// How far a rotation has come. Instances in neighbouring stages can serve side by side.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Stage {
+    /// The old value signs, until every instance knows the new one.
+    Staged,
+    /// The new value signs, and both are accepted.
+    Rotated,
+    /// The old value only opens what has yet to be sealed anew.
+    Retiring,
+}
 
-/// The deployment's one secret. It is never used directly: each purpose gets its own HKDF key.
-pub struct RootSecret(hkdf::Prk);
+/// The secret's text during a rotation. At other times the text is the one value itself.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Rotation {
+    pub stage: Stage,
+    pub old: String,
+    pub new: String,
+}
+
+impl Rotation {
+    pub fn parse(text: &SecretString) -> Option<Self> {
+        serde_json::from_str(text.expose_secret()).ok()
+    }
+
+    pub fn text(&self) -> SecretString {
+        serde_json::json!(self).to_string().into()
+    }
+}
+
+/// The deployment's one secret.
+pub struct RootSecret {
+    new: RootKey,
+    old: Option<(RootKey, Stage)>,
+}
+
+/// Says which values a root secret has, and in which stage, without revealing them.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Outline {
+    pub fingerprints: Vec<String>,
+    pub stage: Option<Stage>,
+}
 
 impl RootSecret {
     pub fn new(secret: &SecretString) -> Result<Self, String> {
-        let bytes = secret.expose_secret().as_bytes();
-        if bytes.len() < MIN_SECRET_BYTES {
-            return Err(format!("must be at least {MIN_SECRET_BYTES} bytes"));
-        }
-        Ok(Self(hkdf::Salt::new(hkdf::HKDF_SHA256, b"latchkey").extract(bytes)))
-    }
-
-    pub(crate) fn key(&self, purpose: &str) -> [u8; 32] {
-        let mut key = [0; 32];
-        #[expect(clippy::expect_used, reason = "HKDF-SHA256 always yields 32 bytes")]
-        self.0
-            .expand(&[purpose.as_bytes()], hkdf::HKDF_SHA256)
-            .and_then(|output| output.fill(&mut key))
-            .expect("HKDF failed");
-        key
-    }
-
-    pub(crate) fn mac(&self, purpose: &str, text: &str) -> hmac::Tag {
-        hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, &self.key(purpose)), text.as_bytes())
-    }
-
-    pub(crate) fn keyed_hash(&self, purpose: &str, text: &str) -> String {
-        HEXLOWER.encode(self.mac(purpose, text).as_ref())
-    }
-
-    /// Encrypts `plain` so that it opens only for the same purpose and owner.
-    pub(crate) fn seal(&self, purpose: &str, owner: &str, plain: &[u8]) -> Result<String> {
-        let mut sealed = plain.to_vec();
-        let nonce = self
-            .cipher(purpose)?
-            .seal_in_place_append_tag(Aad::from(owner), &mut sealed)
-            .map_err(Error::unavailable)?;
-        Ok(BASE64.encode(&[&nonce.as_ref()[..], &sealed].concat()))
-    }
-
-    pub(crate) fn open(&self, purpose: &str, owner: &str, sealed: &str) -> Result<Vec<u8>> {
-        let cipher = self.cipher(purpose)?;
-        let open = || {
-            let mut bytes = BASE64.decode(sealed.as_bytes()).ok()?;
-            let (nonce, body) = bytes.split_at_mut_checked(NONCE_LEN)?;
-            let nonce = Nonce::try_assume_unique_for_key(nonce).ok()?;
-            Some(cipher.open_in_place(nonce, Aad::from(owner), body).ok()?.to_vec())
-        };
-        open().ok_or_else(|| {
-            Error::unavailable(format!("a stored {purpose} does not open under this root secret"))
+        Ok(match Rotation::parse(secret) {
+            Some(Rotation { stage, old, new }) => {
+                Self { new: RootKey::new(&new)?, old: Some((RootKey::new(&old)?, stage)) }
+            }
+            None => Self { new: RootKey::new(secret.expose_secret())?, old: None },
         })
     }
 
-    fn cipher(&self, purpose: &str) -> Result<RandomizedNonceKey> {
-        RandomizedNonceKey::new(&AES_256_GCM, &self.key(purpose)).map_err(Error::unavailable)
+    /// The value that signs and seals.
+    pub(crate) fn signer(&self) -> &RootKey {
+        match &self.old {
+            Some((old, Stage::Staged)) => old,
+            _ => &self.new,
+        }
+    }
+
+    /// For what is derived again at each use, and so should change as late as it can.
+    pub(crate) fn oldest_accepted(&self) -> &RootKey {
+        self.accepted().last().unwrap_or(&self.new)
+    }
+
+    /// The values whose signatures count, newest first.
+    pub(crate) fn accepted(&self) -> impl Iterator<Item = &RootKey> {
+        let old = self.old.as_ref().filter(|(_, stage)| *stage != Stage::Retiring);
+        [&self.new].into_iter().chain(old.map(|(old, _)| old))
+    }
+
+    pub(crate) fn all(&self) -> impl Iterator<Item = &RootKey> {
+        [&self.new].into_iter().chain(self.old.as_ref().map(|(old, _)| old))
+    }
+
+    pub(crate) fn outline(&self) -> Outline {
+        Outline {
+            fingerprints: self.all().map(RootKey::fingerprint).collect(),
+            stage: self.old.as_ref().map(|(_, stage)| *stage),
+        }
+    }
+
+    /// What was sealed, and the value that sealed it.
+    pub(crate) fn open(
+        &self,
+        purpose: &str,
+        owner: &str,
+        sealed: &str,
+    ) -> Result<(Vec<u8>, &RootKey)> {
+        let opened = self.all().find_map(|key| Some((key.open(purpose, owner, sealed)?, key)));
+        opened.ok_or_else(|| {
+            Error::unavailable(format!("a stored {purpose} does not open under this root secret"))
+        })
     }
 }
 

@@ -4,11 +4,15 @@ use uuid::Uuid;
 
 use crate::{
     App, Result,
-    base::crypto::{self, TokenHash},
+    base::{
+        crypto::{self, TokenHash},
+        root_key::RootKey,
+        root_secret::RootSecret,
+    },
     platform::store::{Origin, Query, Record, Table, Write},
     records::{
         api_key::{ApiKey, ID_LENGTH, KeyType, key},
-        user::{self, User},
+        user::{self, Stamp, User},
     },
 };
 
@@ -62,12 +66,15 @@ pub(crate) async fn check(app: &App, presented: &str) -> Result<Option<(ApiKey, 
     }))
 }
 
+pub(crate) fn derive_login_key(root: &RootKey, user_id: Uuid, stamp: &Stamp) -> String {
+    let derived = root.keyed_hash("login key", &format!("{user_id}:{}", stamp.0));
+    format_key(KeyType::User, user_id, &derived[..40])
+}
+
 /// The login key is derived, so each login can return the same one although it is not stored.
 /// The write renews it.
-pub(crate) fn login_key(app: &App, user: &User) -> Result<(String, Write)> {
-    let derived =
-        app.secret.keyed_hash("login key", &format!("{}:{}", user.id, user.login_key_stamp.0));
-    let secret = format_key(KeyType::User, user.id, &derived[..40]);
+pub(crate) fn login_key(app: &App, root: &RootSecret, user: &User) -> Result<(String, Write)> {
+    let secret = derive_login_key(root.oldest_accepted(), user.id, &user.login_key_stamp);
     let key = ApiKey {
         stamp: user.login_key_stamp.clone(),
         is_login_key: true,

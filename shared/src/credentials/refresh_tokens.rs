@@ -13,8 +13,10 @@ use crate::{
         clock::HOUR,
         crypto::{self, TokenHash},
         rate::Rate,
+        root_key::RootKey,
+        root_secret::RootSecret,
     },
-    platform::store::Write,
+    platform::store::{Record, Write},
     records::{
         refresh_token::{RefreshToken, Replaced, Rotations, key},
         session::Kind,
@@ -48,14 +50,29 @@ pub(crate) fn parse(token: &SecretString) -> Option<Uuid> {
 }
 
 /// Derived, so that every instance gives a repeated refresh the same successor without storing it.
-pub(crate) fn successor(app: &App, token: Uuid) -> Uuid {
+fn successor(root: &RootKey, token: Uuid) -> Uuid {
     let mut bytes = [0; 16];
-    bytes.copy_from_slice(&app.secret.mac("refresh successor", &token.to_string()).as_ref()[..16]);
+    bytes.copy_from_slice(&root.mac("refresh successor", &token.to_string()).as_ref()[..16]);
     crypto::uuid_from(bytes)
 }
 
+/// The successor that `token` was given, under whichever value of the root secret.
+pub(crate) fn given_successor(
+    secret: &RootSecret,
+    token: Uuid,
+    replaced: &Replaced,
+) -> Option<Uuid> {
+    secret.all().map(|root| successor(root, token)).find(|&next| hash(next) == replaced.by_hash)
+}
+
 /// The successor, or none if that has itself been used, which makes this a reuse.
-pub(crate) async fn rotate(app: &App, record: &RefreshToken, next: Uuid) -> Result<Option<Uuid>> {
+pub(crate) async fn rotate(
+    app: &App,
+    secret: &RootSecret,
+    record: &RefreshToken,
+    token: Uuid,
+) -> Result<Option<Uuid>> {
+    let next = successor(secret.signer(), token);
     let now = app.now();
     let so_far = record.rotations.filter(|rotations| rotations.until > now);
     let so_far = so_far.unwrap_or(Rotations { count: 0, until: now + ROTATIONS.seconds });
@@ -70,8 +87,16 @@ pub(crate) async fn rotate(app: &App, record: &RefreshToken, next: Uuid) -> Resu
     ];
     let writes =
         records.iter().map(|record| Ok(Write::put(record)?.when("attribute_not_exists(replaced)")));
-    // If the first is refused, a parallel refresh has just stored this same successor.
-    Ok((app.store.transact(writes.collect::<Result<_>>()?).await? != Some(1)).then_some(next))
+    match app.store.transact(writes.collect::<Result<_>>()?).await? {
+        Some(1) => Ok(None),
+        // A parallel refresh came first. Only during a rotation may its successor be another.
+        Some(_) if secret.all().count() > 1 => {
+            let stored = app.store.get::<RefreshToken>(&record.key()).await?;
+            let replaced = stored.and_then(|stored| stored.replaced).ok_or(Error::DeadToken)?;
+            Ok(given_successor(secret, token, &replaced))
+        }
+        _ => Ok(Some(next)),
+    }
 }
 
 /// Removes a user's refresh tokens, in a bounded number of round trips. Those left over point to

@@ -12,7 +12,7 @@ use data_encoding::BASE64URL_NOPAD;
 
 use crate::{
     App, Error, Result,
-    base::crypto,
+    base::{crypto, root_key::RootKey},
     platform::store::{Origin, Write},
     records::key_set::{KeySet, SigningKey, key_set_key},
 };
@@ -28,7 +28,7 @@ impl SigningKey {
         Ok(Self {
             modulus: BASE64URL_NOPAD.encode(public.modulus().big_endian_without_leading_zero()),
             exponent: BASE64URL_NOPAD.encode(public.exponent().big_endian_without_leading_zero()),
-            sealed_private: app.secret.seal(
+            sealed_private: app.root_secret().await?.signer().seal(
                 PURPOSE,
                 &kid,
                 pair.as_der().map_err(Error::unavailable)?.as_ref(),
@@ -44,10 +44,23 @@ impl SigningKey {
         if let Some(pair) = self.opened.get() {
             return Ok(pair);
         }
-        let der = app.secret.open(PURPOSE, &self.kid, &self.sealed_private)?;
+        let (der, _) = app.secret.held().open(PURPOSE, &self.kid, &self.sealed_private)?;
         let pair = KeyPair::from_pkcs8(&der).map_err(Error::unavailable)?;
         Ok(self.opened.get_or_init(|| pair))
     }
+
+    pub(crate) fn is_sealed_by(&self, root: &RootKey) -> bool {
+        root.open(PURPOSE, &self.kid, &self.sealed_private).is_some()
+    }
+}
+
+/// The key set, once this instance holds a root secret that opens its signer.
+pub(crate) async fn ready_to_sign(app: &App) -> Result<Arc<KeySet>> {
+    let key_set = key_set(app).await?;
+    if key_set.signer(app.now())?.private(app).is_err() {
+        app.root_secret().await?;
+    }
+    Ok(key_set)
 }
 
 /// The key set, created if there is none. Of instances that start together, one's key wins.

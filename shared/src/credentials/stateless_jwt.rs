@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use crate::{
     App, Error, Result,
-    base::role::Role,
+    base::{role::Role, root_key::RootKey, root_secret::RootSecret},
     ledger::revocations,
     records::user::{Stamp, User},
 };
@@ -32,10 +32,10 @@ pub(crate) struct Claims {
     nbf: u64,
 }
 
-fn key(app: &App) -> Vec<u8> {
+fn key(app: &App, root: &RootKey) -> Vec<u8> {
     match &app.settings.jwt_secret {
         Some(secret) => secret.expose_secret().as_bytes().to_vec(),
-        None => app.secret.key("stateless JWT").to_vec(),
+        None => root.key("stateless JWT").to_vec(),
     }
 }
 
@@ -49,7 +49,12 @@ pub(crate) fn signature_only(algorithm: Algorithm) -> Validation {
 }
 
 /// The token and its expiry.
-pub(crate) fn issue(app: &App, user: &User, session_id: &str) -> Result<(String, u64)> {
+pub(crate) fn issue(
+    app: &App,
+    secret: &RootSecret,
+    user: &User,
+    session_id: &str,
+) -> Result<(String, u64)> {
     let claims = Claims {
         iss: ISSUER.to_owned(),
         sub: user.id,
@@ -62,23 +67,36 @@ pub(crate) fn issue(app: &App, user: &User, session_id: &str) -> Result<(String,
         nbf: 0,
         exp: app.now() + app.settings.lifetimes.jwt,
     };
-    let key = EncodingKey::from_secret(&key(app)).map_err(Error::unavailable)?;
+    let key = EncodingKey::from_secret(&key(app, secret.signer())).map_err(Error::unavailable)?;
     let token = jsonwebtoken::encode(&Header::new(Algorithm::HS256), &claims, &key)
         .map_err(Error::unavailable)?;
     Ok((token, claims.exp))
 }
 
+fn verify(app: &App, secret: &RootSecret, token: &str) -> Option<Claims> {
+    secret.accepted().find_map(|root| {
+        let key = DecodingKey::from_secret(&key(app, root)).ok()?;
+        Some(jsonwebtoken::decode(token, &key, &signature_only(Algorithm::HS256)).ok()?.claims)
+    })
+}
+
 /// The token's claims, with the role and name that its user has now.
 pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Claims>> {
-    let key = DecodingKey::from_secret(&key(app)).map_err(Error::unavailable)?;
-    let decoded = jsonwebtoken::decode::<Claims>(token, &key, &signature_only(Algorithm::HS256));
-    let claims = decoded.ok().map(|token| token.claims);
-    let Some(mut claims) = claims
-        .filter(|claims| claims.iss == ISSUER && (claims.nbf..claims.exp).contains(&app.now()))
+    let is_in_force =
+        |claims: &Claims| claims.iss == ISSUER && (claims.nbf..claims.exp).contains(&app.now());
+    // Only the feed can tell which secret counts, so this spares other tokens its read.
+    let unverified = jsonwebtoken::dangerous::insecure_decode::<Claims>(token);
+    if !unverified.is_ok_and(|token| is_in_force(&token.claims)) {
+        return Ok(None);
+    }
+    let revoked = app.revocations.current(app).await?;
+    let Some(mut claims) = verify(app, &*app.root_secret().await?, token).filter(is_in_force)
     else {
+        if app.secret.is_behind() {
+            return Err(Error::unavailable("this instance lacks the new root secret"));
+        }
         return Ok(None);
     };
-    let revoked = app.revocations.current(app).await?;
     if revoked.has_session(&claims.sid) {
         return Ok(None);
     }

@@ -12,7 +12,7 @@ use crate::{
         login::{self, Commit},
         principal::Principal,
     },
-    base::{crypto, error::Refusal},
+    base::{crypto, error::Refusal, root_key::RootKey},
     credentials::password_policy,
     ledger::{audit, directory, edit::Edit},
     platform::store::Write,
@@ -25,7 +25,17 @@ use crate::{
 
 /// Proves that whoever sets the first password can read the deployment's root secret.
 pub fn setup_token(app: &App) -> String {
-    app.secret.keyed_hash("setup token", "")[..40].to_owned()
+    setup_token_of(app.secret.held().signer())
+}
+
+fn setup_token_of(root: &RootKey) -> String {
+    root.keyed_hash("setup token", "")[..40].to_owned()
+}
+
+async fn is_setup_token(app: &App, token: Option<&str>) -> Result<bool> {
+    let Some(token) = token else { return Ok(false) };
+    let secret = app.root_secret().await?;
+    Ok(secret.accepted().any(|root| crypto::same(token.trim(), setup_token_of(root))))
 }
 
 pub async fn is_set_up(app: &App) -> Result<bool> {
@@ -43,9 +53,7 @@ pub async fn set_up(
     if is_set_up(app).await? {
         return Err(ALREADY_DONE);
     }
-    if !app.settings.open_setup
-        && !token.is_some_and(|token| crypto::same(token.trim(), setup_token(app)))
-    {
+    if !app.settings.open_setup && !is_setup_token(app, token).await? {
         return Err(Refusal::WrongSetupToken.into());
     }
     password_policy::check_app_password(password, "Password")?;

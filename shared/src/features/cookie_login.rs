@@ -11,7 +11,6 @@ use crate::{
     },
     credentials::{api_keys, sessions, stateless_jwt},
     ledger::{directory, edit::Edit},
-    platform::store::Write,
     records::{
         event::Action,
         session::{Kind, Session},
@@ -83,20 +82,26 @@ pub async fn with_cookie_jwt_and_key(
     caller: &Caller,
     login: &Login,
 ) -> Result<Credentials> {
-    let (evidence, ()) = login::by_password(app, caller, login, async { Ok(()) }).await?;
-    let renewal = || api_keys::login_key(app, evidence.user());
-    let login_key = app.settings.login_api_key.then(renewal).transpose()?;
-    hand_out(app, caller, evidence, login.challenge.as_ref(), login_key).await
+    let (evidence, _) = login::by_password(app, caller, login, app.root_secret()).await?;
+    hand_out(app, caller, evidence, login.challenge.as_ref(), app.settings.login_api_key).await
 }
 
 /// Logs in with a session cookie and its JWT.
-pub(crate) async fn finish(
+pub(crate) async fn finish(app: &App, caller: &Caller, evidence: Evidence) -> Result<Credentials> {
+    hand_out(app, caller, evidence, None, false).await
+}
+
+/// Logs in with a session cookie alone.
+pub(crate) async fn finish_with_cookie(
     app: &App,
     caller: &Caller,
     evidence: Evidence,
     code: Option<&SecretString>,
-) -> Result<Credentials> {
-    hand_out(app, caller, evidence, code, None).await
+) -> Result<()> {
+    let (session, cookie) = Session::with_cookie(app, caller, evidence.user(), Kind::Cookie);
+    Commit::new(app, caller, evidence, code).start_session(session, Vec::new()).await?;
+    caller.set_cookie(&app.settings.cookies.session, &cookie.value, cookie.max_age);
+    Ok(())
 }
 
 async fn hand_out(
@@ -104,11 +109,14 @@ async fn hand_out(
     caller: &Caller,
     evidence: Evidence,
     code: Option<&SecretString>,
-    login_key: Option<(String, Write)>,
+    with_login_key: bool,
 ) -> Result<Credentials> {
-    let (user, (api_key, renewal)) = (evidence.user().clone(), login_key.unzip());
+    // Asked for here, since a check of a password may outlast a rotation's wait.
+    let (user, secret) = (evidence.user().clone(), app.root_secret().await?);
+    let login_key = with_login_key.then(|| api_keys::login_key(app, &secret, &user));
+    let (api_key, renewal) = login_key.transpose()?.unzip();
     let (session, cookie) = Session::with_cookie(app, caller, &user, Kind::Cookie);
-    let (jwt, jwt_expires_at) = stateless_jwt::issue(app, &user, &session.id)?;
+    let (jwt, jwt_expires_at) = stateless_jwt::issue(app, &secret, &user, &session.id)?;
     let commit = Commit::new(app, caller, evidence, code);
     commit.start_session(session, renewal.into_iter().collect()).await?;
     caller.set_cookie(&app.settings.cookies.session, &cookie.value, cookie.max_age);

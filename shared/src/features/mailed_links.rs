@@ -251,7 +251,7 @@ pub async fn finish_sign_up(
     );
     (user.email, user.email_verified) = (Some(email), true);
     let evidence = login::by_signing_up(app, caller, user, spend).await?;
-    cookie_login::finish(app, caller, evidence, None).await
+    cookie_login::finish(app, caller, evidence).await
 }
 
 pub async fn request_reset(

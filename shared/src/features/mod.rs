@@ -11,6 +11,7 @@ pub(crate) mod passkeys;
 pub(crate) mod password_change;
 pub(crate) mod request_tokens;
 pub(crate) mod second_factor;
+pub(crate) mod secret_rotation;
 pub(crate) mod sessions;
 pub(crate) mod signing_keys;
 pub(crate) mod token_login;

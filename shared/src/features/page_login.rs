@@ -33,7 +33,7 @@ impl NamesUser for Ticket {
 pub async fn password_step(app: &App, caller: &Caller, login: &Login) -> Result<Option<String>> {
     let (evidence, ()) = login::by_password(app, caller, login, async { Ok(()) }).await?;
     if !evidence.user().has_second_factor() {
-        return cookie_login::finish(app, caller, evidence, None).await.map(|_| None);
+        return cookie_login::finish_with_cookie(app, caller, evidence, None).await.map(|()| None);
     }
     let (ticket, write) =
         one_time::prepare(app, Ticket(TokenOwner::of(evidence.user())), 5 * MINUTE)?;
@@ -51,5 +51,5 @@ pub async fn code_step(
 ) -> Result<()> {
     caller.admit(app).await?;
     let (evidence, Ticket(_)) = login::by_token(app, ticket).await?;
-    cookie_login::finish(app, caller, evidence, Some(code)).await.map(drop)
+    cookie_login::finish_with_cookie(app, caller, evidence, Some(code)).await
 }

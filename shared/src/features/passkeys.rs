@@ -218,6 +218,7 @@ pub async fn start_login(app: &App, caller: &Caller) -> Result<Ceremony> {
 }
 
 pub async fn finish_login(app: &App, caller: &Caller, answer: Answer) -> Result<Credentials> {
-    let evidence = login::by_passkey(app, caller, answer).await?;
-    cookie_login::finish(app, caller, evidence, None).await
+    // The secret is fetched beside the first reads, which spares the JWT a round trip.
+    let (evidence, _) = tokio::join!(login::by_passkey(app, caller, answer), app.root_secret());
+    cookie_login::finish(app, caller, evidence?).await
 }

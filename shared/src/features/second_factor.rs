@@ -50,7 +50,7 @@ pub async fn enrol(
 ) -> Result<Enrolment> {
     let commit = login::confirm_identity(app, caller, account, proof).await?;
     let secret = crypto::random::<20>().to_vec();
-    let sealed = seal_secret(app, account.user.id, &secret)?;
+    let sealed = seal_secret(&*app.root_secret().await?, account.user.id, &secret)?;
     let begin = |edit: &mut Edit| {
         edit.user.second_factor.enrolment = Some(PendingSecret {
             sealed: sealed.clone(),
@@ -71,7 +71,7 @@ pub async fn confirm(
     code: &SecretString,
 ) -> Result<Vec<String>> {
     let mut edit = account.edit(app, caller, account.user.clone())?;
-    caller.admit(app).await?;
+    let (_, root) = tokio::try_join!(caller.admit(app), app.root_secret())?;
     edit.apply(|edit| {
         let (id, now) = (edit.user.id, app.now());
         let factor = &mut edit.user.second_factor;
@@ -82,13 +82,15 @@ pub async fn confirm(
         })?;
         let outcome = match matching_step(app, id, &pending.sealed, &tidy(code.expose_secret()))? {
             Some(step) => {
+                // The root secret may have been rotated since the enrolment began.
+                let sealed = seal_secret(&root, id, &open_secret(app, id, &pending.sealed)?)?;
                 *factor = SecondFactor {
-                    sealed_secret: Some(pending.sealed),
+                    sealed_secret: Some(sealed),
                     used_steps: vec![step],
                     ..Default::default()
                 };
                 edit.audit(Action::SecondFactorEnabled, None)?;
-                Ok(replace_recovery_codes(app, &mut edit.user))
+                Ok(replace_recovery_codes(app, &mut edit.user)?)
             }
             None => {
                 factor.wrong_codes_at.push(now);
@@ -112,7 +114,7 @@ pub async fn renew_recovery_codes(
             return Err(Error::Conflict("This account has no second factor".to_owned()));
         }
         edit.audit(Action::RecoveryCodesRenewed, None)?;
-        Ok(replace_recovery_codes(app, &mut edit.user))
+        replace_recovery_codes(app, &mut edit.user)
     };
     commit.edit(renew).await
 }
@@ -149,4 +151,10 @@ impl User {
     pub fn recovery_codes_mark(&self) -> String {
         crypto::sha256_hex(&self.second_factor.recovery_hashes.concat())
     }
+}
+
+/// As [`pending_enrolment`], on an instance that may have yet to learn of a new root secret.
+pub async fn current_enrolment(app: &App, account: &Account) -> Result<Option<Enrolment>> {
+    app.root_secret().await?;
+    pending_enrolment(app, account)
 }

@@ -14,7 +14,7 @@ use crate::{
     base::{crypto, names},
     credentials::{
         access_tokens,
-        refresh_tokens::{hash, parse, rotate, successor},
+        refresh_tokens::{given_successor, hash, parse, rotate},
         sessions::ActiveSession,
         signing_keys,
     },
@@ -64,7 +64,7 @@ pub async fn log_in(
         return Err(Error::invalid("deviceId", "A deviceId has at most 256 bytes of visible text"));
     }
     let (evidence, key_set) =
-        login::by_password(app, caller, login, signing_keys::key_set(app)).await?;
+        login::by_password(app, caller, login, signing_keys::ready_to_sign(app)).await?;
     let token = crypto::uuid_from(crypto::random());
     let session = Session {
         device_id: device_id.map(str::to_owned),
@@ -97,18 +97,22 @@ pub async fn log_in(
 pub async fn refresh(app: &App, caller: &Caller, presented: &SecretString) -> Result<Tokens> {
     let token = parse(presented).ok_or(Error::DeadToken)?;
     let (now_ms, record_key) = (app.clock.millis(), key(&hash(token)));
-    let (record, key_set) =
-        try_join!(app.store.get::<RefreshToken>(&record_key), signing_keys::key_set(app))?;
+    let secret = async {
+        let is_needed = app.settings.refresh_rotation;
+        if is_needed { app.root_secret().await } else { Ok(app.secret.held()) }
+    };
+    let (record, key_set, secret) = try_join!(
+        app.store.get::<RefreshToken>(&record_key),
+        signing_keys::ready_to_sign(app),
+        secret
+    )?;
     let record = record.ok_or(Error::DeadToken)?;
 
     let next = async {
         match &record.replaced {
-            Some(replaced) => {
-                Ok((now_ms <= replaced.at_ms + GRACE_MS).then(|| successor(app, token)))
-            }
-            None if app.settings.refresh_rotation => {
-                rotate(app, &record, successor(app, token)).await
-            }
+            Some(replaced) if now_ms > replaced.at_ms + GRACE_MS => Ok(None),
+            Some(replaced) => Ok(given_successor(&secret, token, replaced)),
+            None if app.settings.refresh_rotation => rotate(app, &secret, &record, token).await,
             None => Ok(Some(token)),
         }
     };

@@ -25,7 +25,12 @@ fn date_ms(app: &App, actor: &Actor) -> u64 {
 }
 
 pub(crate) fn entry(at_ms: u64, revoked: Revoked) -> Entry {
-    Entry { id: timeline::new_id(at_ms), revoked, expires_at: at_ms / 1000 + KEPT_FOR }
+    Entry {
+        id: timeline::new_id(at_ms),
+        revoked,
+        expires_at: at_ms / 1000 + KEPT_FOR,
+        root_secret: None,
+    }
 }
 
 /// The writes that put the user's state in place of their last. `user` must be saved with them.

@@ -14,7 +14,7 @@ use secrecy::{ExposeSecret, SecretString};
 
 use super::outbound;
 use crate::{
-    Call,
+    Call, Result,
     base::error::chain,
     settings::{SettingError, Settings, Variables, values},
 };
@@ -82,20 +82,29 @@ pub fn read_secret<'a>(
     arn: &'a str,
 ) -> Call<'a, SecretString, SettingError> {
     Box::pin(async move {
-        let config = for_service(config, env, "AWS_ENDPOINT_URL_SECRETS_MANAGER")?;
-        let problem = |problem| SettingError { name, problem };
-        let reply = aws_sdk_secretsmanager::Client::new(&config)
-            .get_secret_value()
-            .secret_id(arn)
-            .send()
-            .await;
-        let reply =
-            reply.map_err(|error| problem(format!("could not be read: {}", chain(&error))))?;
-        let text = reply
-            .secret_string
-            .ok_or_else(|| problem("names a secret that holds no text".to_owned()))?;
-        Ok(text.trim().into())
+        let secret = SecretsManager::new(config, env, arn)?;
+        secret.text().await.map_err(|problem| SettingError { name, problem })
     })
+}
+
+/// One secret in Secrets Manager.
+pub struct SecretsManager {
+    pub config: SdkConfig,
+    pub arn: String,
+}
+
+impl SecretsManager {
+    pub fn new(config: &SdkConfig, env: Variables, arn: &str) -> Result<Self, SettingError> {
+        let config = for_service(config, env, "AWS_ENDPOINT_URL_SECRETS_MANAGER")?;
+        Ok(Self { config, arn: arn.to_owned() })
+    }
+
+    pub(crate) async fn text(&self) -> Result<SecretString, String> {
+        let client = aws_sdk_secretsmanager::Client::new(&self.config);
+        let reply = client.get_secret_value().secret_id(&self.arn).send().await;
+        let reply = reply.map_err(|error| format!("could not be read: {}", chain(&error)))?;
+        Ok(reply.secret_string.ok_or("names a secret that holds no text")?.trim().into())
+    }
 }
 
 /// The settings in `env`, overlaid with the JSON object in the secret that it names, if any. That is

@@ -70,6 +70,10 @@ pub(crate) enum Action {
     RefreshTokenReused,
     #[strum(to_string = "request_token.approved")]
     RequestTokenApproved,
+    #[strum(to_string = "root_secret.retired")]
+    RootSecretRetired,
+    #[strum(to_string = "root_secret.rotated")]
+    RootSecretRotated,
     #[strum(to_string = "second_factor.disabled")]
     SecondFactorDisabled,
     #[strum(to_string = "second_factor.enabled")]

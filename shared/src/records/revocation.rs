@@ -5,7 +5,7 @@ use uuid::Uuid;
 
 use super::user::ValidSessions;
 use crate::{
-    base::{clock::MINUTE, role::Role},
+    base::{clock::MINUTE, role::Role, root_secret::Outline},
     platform::store::{Key, Record, Table},
     settings::Lifetimes,
 };
@@ -20,6 +20,29 @@ pub(crate) struct Entry {
     pub id: String,
     pub revoked: Revoked,
     pub expires_at: u64,
+    /// Only on the entry with the id [`NOTICE`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub root_secret: Option<Notice>,
+}
+
+/// Sorts after every date, so that each read of the feed brings it along.
+pub(crate) const NOTICE: &str = "~root-secret";
+
+/// Tells instances that the root secret has changed. There is none before the first rotation.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Notice {
+    pub current: Outline,
+    /// The fingerprints of all values that must never be accepted again.
+    pub retired: Vec<String>,
+}
+
+impl Notice {
+    /// To the first release it is the revocation of a session that does not exist.
+    pub fn into_entry(self) -> Entry {
+        const YEAR_9000: u64 = 221_845_392_000;
+        let revoked = Revoked::Session(NOTICE.to_owned());
+        Entry { id: NOTICE.to_owned(), revoked, expires_at: YEAR_9000, root_secret: Some(self) }
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -11,6 +11,10 @@ const WRONG_CODES_WINDOW: u64 = 5 * MINUTE;
 pub(crate) struct SecondFactor {
     pub sealed_secret: Option<String>,
     pub recovery_hashes: Vec<String>,
+    /// The sealed key of these hashes, once the secret that it was derived from has been replaced.
+    /// Until then it is derived from the one that sealed `sealed_secret`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sealed_recovery_key: Option<String>,
     pub used_steps: Vec<u64>,
     pub enrolment: Option<PendingSecret>,
     pub wrong_codes_at: Vec<u64>,

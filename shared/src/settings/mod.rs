@@ -22,7 +22,7 @@ use crate::{
         cost::Cost,
         duration,
         rate::Rate,
-        root_secret::MIN_SECRET_BYTES,
+        root_key::MIN_SECRET_BYTES,
         route_rules::Rules,
     },
 };

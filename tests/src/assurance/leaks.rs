@@ -37,9 +37,8 @@ async fn no_secret_is_ever_sent_to_dynamodb() {
     let world = tour::Tour::take(&[]).await.world;
     let traffic: String =
         world.store.take_calls().iter().map(|call| call.request.to_string()).collect();
-    let secrets =
-        [seen_by(&world), world.mailbox.all().iter().filter_map(mailbox::Mail::token).collect()]
-            .concat();
+    let links = world.mailbox.all().iter().filter_map(mailbox::Mail::token).collect();
+    let secrets = [seen_by(&world), links, vec![world.vault.text()]].concat();
     assert!(
         secrets.len() > 80
             && traffic.contains("sealed_private")

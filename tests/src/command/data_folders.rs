@@ -145,3 +145,34 @@ async fn an_export_does_not_choose_the_root_secret() {
     assert!(!laptop.path().join(".latchkey/secret").exists());
     laptop.set("LATCHKEY_SECRET", world::SECRET).run("setup-token").await.ok();
 }
+
+#[tokio::test]
+async fn a_running_server_follows_the_rotation_of_its_folders_secret() {
+    let laptop = Laptop::new();
+    laptop.run("secret rotate").await.fails(3, "there is no store");
+    laptop.create_user("ann").await.ok();
+    let server = laptop.serve("").await;
+    let (client, held) = (&server.client, server.client.hold_everything("ann").await);
+    let file = laptop.path().join(".latchkey/secret");
+    let secret = || std::fs::read_to_string(&file).unwrap();
+    let old = secret();
+    assert_eq!(laptop.run("secret rotate --json").await.json(), json!({ "rotated": true }));
+    let new = client.hold_everything("ann").await;
+    assert_eq!([client.status(&held.jwt).await, client.status(&new.jwt).await], [200, 200]);
+    assert_eq!(laptop.run("secret retire --json").await.json()["retired"]["login_keys"], 1);
+    assert_eq!([client.status(&held.jwt).await, client.status(&new.jwt).await], [401, 200]);
+    assert!(!secret().contains(&old));
+    laptop.run("setup-token").await.ok();
+
+    let laptop = laptop.set("LATCHKEY_SECRET", &old);
+    laptop.run("serve --port 0").await.fails(1, "another root secret");
+    let laptop = laptop.set("LATCHKEY_SECRET", &secret());
+    laptop.run("secret rotate").await.fails(1, "cannot be replaced from here");
+}
+
+#[tokio::test]
+async fn the_demos_secret_is_not_rotated() {
+    let laptop = Laptop::new();
+    laptop.run("setup-token --demo").await.ok();
+    laptop.run("secret rotate --demo").await.fails(4, "public on purpose");
+}

@@ -3,3 +3,4 @@
 mod durability;
 mod later_releases;
 mod round_trips;
+mod secret_rotation;

@@ -8,6 +8,7 @@ pub mod process;
 pub mod store;
 pub mod template;
 pub mod tour;
+pub mod vault;
 pub mod world;
 
 use std::path::{Path, PathBuf};

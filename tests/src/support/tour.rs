@@ -30,6 +30,7 @@ impl Tour {
         tour.administration().await;
         tour.repeated_revocations().await;
         tour.contested_edits().await;
+        tour.new_root_secret().await;
         tour
     }
 
@@ -208,6 +209,18 @@ impl Tour {
                 (request.with(&root).into_future(), world.set_password("eve", PASSWORD));
             assert!(world.store.interleave(3, edit, rival).await.unwrap().0.status < 400);
         }
+    }
+
+    /// A function that only opens what is sealed learns of a rotation when that fails.
+    async fn new_root_secret(&self) {
+        let world = &self.world;
+        world.add_user("flo", Role::User).await;
+        let codes = world.enrol("flo").await.recovery_codes;
+        world.rotate_secret().await.unwrap();
+        world.retire_secret().await.unwrap();
+        let challenge = json!({ "challenge": codes[0] });
+        world.knock(Door::RequestToken, and(login("flo"), challenge)).await.ok();
+        world.enter_code(&world.sign_in_page("flo").await.ticket(), &codes[1]).await.is(303);
     }
 
     async fn second_factor(&self) {

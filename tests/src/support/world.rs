@@ -23,6 +23,7 @@ use latchkey_shared::{
     clock::Clock,
     crypto::RootSecret,
     http::{Gateway, address, headers},
+    internal::{Retired, retire_secret, rotate_secret},
     settings::{Settings, Variables},
     users::{
         self, NewUser, Role, User,
@@ -32,7 +33,7 @@ use latchkey_shared::{
 use serde_json::json;
 
 use super::{
-    Client, Credential, api_key, client::SOURCE_HEADER, listen, mailbox::Mailbox, store::TestStore,
+    Client, Credential, api_key, client::SOURCE_HEADER, listen, mailbox::Mailbox, store::TestStore, vault::Vault,
 };
 
 pub const PASSWORD: &str = "correct horse battery";
@@ -47,6 +48,7 @@ pub struct World {
     /// The operator's instance, which no policy restricts.
     pub app: App,
     pub mailbox: Mailbox,
+    pub vault: Arc<Vault>,
     client: Client,
     millis: Arc<AtomicU64>,
     variables: HashMap<String, String>,
@@ -90,15 +92,16 @@ impl World {
             ("LATCHKEY_SECRET", SECRET),
             ("LATCHKEY_STORE_TIMEOUT", "1m"),
         ];
-        let variables = defaults
+        let variables: HashMap<_, _> = defaults
             .iter()
             .chain(settings)
             .map(|&(name, value)| (name.to_owned(), value.to_owned()))
             .collect();
         let (store, millis) = (TestStore::new(embedded), Arc::new(AtomicU64::new(START_MS)));
-        let app = instance(&store, &millis, &variables, "operator");
+        let vault = Arc::new(Vault::new(&variables["LATCHKEY_SECRET"], millis.clone()));
+        let app = instance(&store, &millis, &variables, Some(&vault), "operator");
         app.store.create_missing_tables().await.unwrap();
-        let mut world = Self { store, app, mailbox, client: Client::new(""), millis, variables };
+        let mut world = Self { store, app, mailbox, vault, client: Client::new(""), millis, variables };
         world.restart().await;
         world
     }
@@ -112,12 +115,29 @@ impl World {
     }
 
     pub fn instance_of(&self, function: &str) -> App {
-        instance(&self.store, &self.millis, &self.variables, function)
+        instance(&self.store, &self.millis, &self.variables, Some(&self.vault), function)
     }
 
     /// Starts every function once more, cold, on the same store.
     pub async fn another_instance(&self) -> Client {
-        let site = Site::new(site::apis(), |function| self.instance_of(function));
+        Self::serve(Site::new(site::apis(), |function| self.instance_of(function))).await
+    }
+
+    /// An instance that has the world's first root secret from a variable, and can get no other.
+    pub async fn instance_with_first_secret(&self) -> Client {
+        let fixed = |function: &str| instance(&self.store, &self.millis, &self.variables, None, function);
+        Self::serve(Site::new(site::apis(), fixed)).await
+    }
+
+    pub async fn rotate_secret(&self) -> latchkey_shared::Result<bool> {
+        rotate_secret(&self.app, &operator(), &*self.vault).await
+    }
+
+    pub async fn retire_secret(&self) -> latchkey_shared::Result<Option<Retired>> {
+        retire_secret(&self.app, &operator(), &*self.vault).await
+    }
+
+    async fn serve(site: Site) -> Client {
         let handle = async move |request: Request| {
             let source = headers::text(request.headers(), SOURCE_HEADER).and_then(address::parse);
             site.handle(Gateway { source, ..Gateway::default() }, request).await
@@ -183,15 +203,18 @@ fn instance(
     store: &TestStore,
     millis: &Arc<AtomicU64>,
     variables: &HashMap<String, String>,
+    vault: Option<&Arc<Vault>>,
     function: &str,
 ) -> App {
     let settings = Settings::read(Variables(&|name| variables.get(name).cloned())).unwrap();
-    let secret = RootSecret::new(settings.secret.as_ref().unwrap()).unwrap();
+    let text = vault.map_or_else(|| variables["LATCHKEY_SECRET"].clone(), |vault| vault.text());
+    let secret = RootSecret::new(&text.into()).unwrap();
     let millis = millis.clone();
-    App::new(
+    App::with_secret_source(
         settings,
         &store.sdk_config(function),
         secret,
+        vault.map(|vault| vault.clone() as _),
         Clock::from_millis(move || millis.load(Ordering::SeqCst)),
     )
 }

@@ -102,6 +102,9 @@ impl<'a> Commit<'a> {
 
     async fn save<T>(&self, mut change: impl FnMut(&mut Edit) -> Result<T>) -> Result<T> {
         let (app, user) = (self.app, self.user());
+        if matches!(self.code, Code::Demanded(Some(_))) {
+            second_factor::prepare_to_open(app, user).await?;
+        }
         let mut edit = match self.account {
             Some(account) => account.edit(app, self.caller, user.clone())?,
             None => Edit::new(app, &self.caller.acting_as(user), user.clone())

@@ -177,6 +177,7 @@ fn restore_second_factor(app: &App, user: &mut User, row: &PortableUser) -> Resu
         .filter(|sealed| second_factor::open_secret(app, user.id, &sealed.sealed_secret).is_ok())
     {
         factor.sealed_secret = Some(sealed.sealed_secret.clone());
+        factor.sealed_recovery_key.clone_from(&sealed.sealed_recovery_key);
         factor.recovery_hashes = sealed
             .recovery_hashes
             .iter()
@@ -186,6 +187,9 @@ fn restore_second_factor(app: &App, user: &mut User, row: &PortableUser) -> Resu
             .collect();
         factor.used_steps =
             sealed.used_steps.iter().map(|&step| step.min(u32::MAX.into())).take(10).collect();
+        second_factor::seal_anew(&app.secret.held(), user).map_err(|_| {
+            invalid("The sealed_recovery_key does not belong to this second factor")
+        })?;
         return Ok(false);
     }
     if let Some(text) = &row.totp_secret {
@@ -194,7 +198,8 @@ fn restore_second_factor(app: &App, user: &mut User, row: &PortableUser) -> Resu
         let secret = secret
             .filter(|secret| (10..=64).contains(&secret.len()))
             .ok_or_else(|| invalid("The totp_secret must be 10 to 64 bytes in base 32"))?;
-        factor.sealed_secret = Some(second_factor::seal_secret(app, user.id, &secret)?);
+        factor.sealed_secret =
+            Some(second_factor::seal_secret(&app.secret.held(), user.id, &secret)?);
     } else if sealed.is_some() {
         return Err(invalid(
             "The second factor is sealed under another root secret: export again with --totp-secrets",
@@ -264,6 +269,7 @@ pub async fn import(app: &App, batch: &[Candidate], dry_run: bool) -> Result<Vec
         outcomes.push(existing.map_or(Outcome::Created, |existing| candidate.beside(&existing)));
     }
     if !dry_run {
+        require_current_seals(app, batch).await?;
         create(
             app,
             batch
@@ -308,4 +314,16 @@ pub async fn record_import(app: &App, actor: &Actor, created: u64) -> Result<()>
         )?)
         .await
         .map(drop)
+}
+
+/// A factor sealed under a value that is being retired would soon open no more.
+async fn require_current_seals(app: &App, batch: &[Candidate]) -> Result<()> {
+    let users = batch.iter().map(|candidate| &candidate.user);
+    for user in users.filter(|user| user.has_second_factor()) {
+        if !second_factor::has_accepted_seal(&*app.root_secret().await?, user) {
+            let advice = "The root secret was retired during this import: run it again";
+            return Err(Error::Conflict(advice.to_owned()));
+        }
+    }
+    Ok(())
 }

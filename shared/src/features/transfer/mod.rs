@@ -45,6 +45,8 @@ pub struct PortableUser {
 pub struct SealedFactor {
     sealed_secret: String,
     recovery_hashes: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    sealed_recovery_key: Option<String>,
     used_steps: Vec<u64>,
 }
 
@@ -82,6 +84,9 @@ impl From<ApiKey> for PortableKey {
 
 pub async fn export(app: &App, user: User, with_totp_secret: bool) -> Result<PortableUser> {
     let api_keys = api_keys::active(app, &user).await?.into_iter().map(PortableKey::from).collect();
+    if with_totp_secret {
+        second_factor::prepare_to_open(app, &user).await?;
+    }
     let factor = user.second_factor;
     let opened = factor.sealed_secret.as_ref().filter(|_| with_totp_secret);
     let opened =
@@ -99,6 +104,7 @@ pub async fn export(app: &App, user: User, with_totp_secret: bool) -> Result<Por
         second_factor: factor.sealed_secret.map(|sealed_secret| SealedFactor {
             sealed_secret,
             recovery_hashes: factor.recovery_hashes,
+            sealed_recovery_key: factor.sealed_recovery_key,
             used_steps: factor.used_steps,
         }),
         api_keys,

@@ -1,4 +1,4 @@
-//! Facts about a store as a whole, each fixed by whoever states it first.
+//! Facts about a store as a whole.
 
 use serde::{Deserialize, Serialize};
 
@@ -24,6 +24,10 @@ impl Record for Mark {
 impl Store {
     pub async fn mark(&self, name: &str) -> Result<Option<String>> {
         Ok(self.get::<Mark>(&key(name)).await?.map(|mark| mark.value))
+    }
+
+    pub(crate) async fn replace_mark(&self, name: &str, value: &str) -> Result<()> {
+        self.put(&Mark { name: name.to_owned(), value: value.to_owned() }).await
     }
 
     /// Sets a mark unless it is set, and says whether it now has this value.

@@ -43,7 +43,9 @@ async fn confirm(me: SignedIn, posted: Posted<ConfirmFields>) -> Result<Response
     if let Some(reply) = reply_if_outdated(&me, me.user(), &posted.replaces) {
         return Ok(reply);
     }
-    let Some(enrolment) = second_factor::pending_enrolment(&me.app, &me.account)? else {
+    let Some(enrolment) =
+        latchkey_shared::internal::current_enrolment(&me.app, &me.account).await?
+    else {
         return Ok(redirect("/account/totp"));
     };
     let image = QrCode::new(&enrolment.otpauth_url)

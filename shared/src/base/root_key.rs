@@ -1,0 +1,67 @@
+//! One value of the root secret, and the keys derived from it.
+
+use aws_lc_rs::{
+    aead::{AES_256_GCM, Aad, NONCE_LEN, Nonce, RandomizedNonceKey},
+    hkdf, hmac,
+};
+use data_encoding::{BASE64, HEXLOWER};
+
+use crate::{Error, Result};
+
+pub const MIN_SECRET_BYTES: usize = 32;
+
+/// It is never used directly: each purpose gets its own HKDF key.
+pub(crate) struct RootKey(hkdf::Prk);
+
+impl RootKey {
+    pub fn new(text: &str) -> Result<Self, String> {
+        if text.len() < MIN_SECRET_BYTES {
+            return Err(format!("must be at least {MIN_SECRET_BYTES} bytes"));
+        }
+        Ok(Self(hkdf::Salt::new(hkdf::HKDF_SHA256, b"latchkey").extract(text.as_bytes())))
+    }
+
+    /// Tells values apart without revealing them.
+    pub fn fingerprint(&self) -> String {
+        self.keyed_hash("fingerprint", "")[..16].to_owned()
+    }
+
+    pub fn key(&self, purpose: &str) -> [u8; 32] {
+        let mut key = [0; 32];
+        #[expect(clippy::expect_used, reason = "HKDF-SHA256 always yields 32 bytes")]
+        self.0
+            .expand(&[purpose.as_bytes()], hkdf::HKDF_SHA256)
+            .and_then(|output| output.fill(&mut key))
+            .expect("HKDF failed");
+        key
+    }
+
+    pub fn mac(&self, purpose: &str, text: &str) -> hmac::Tag {
+        hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, &self.key(purpose)), text.as_bytes())
+    }
+
+    pub fn keyed_hash(&self, purpose: &str, text: &str) -> String {
+        HEXLOWER.encode(self.mac(purpose, text).as_ref())
+    }
+
+    /// Encrypts `plain` so that it opens only for the same purpose and owner.
+    pub fn seal(&self, purpose: &str, owner: &str, plain: &[u8]) -> Result<String> {
+        let mut sealed = plain.to_vec();
+        let nonce = self
+            .cipher(purpose)?
+            .seal_in_place_append_tag(Aad::from(owner), &mut sealed)
+            .map_err(Error::unavailable)?;
+        Ok(BASE64.encode(&[&nonce.as_ref()[..], &sealed].concat()))
+    }
+
+    pub fn open(&self, purpose: &str, owner: &str, sealed: &str) -> Option<Vec<u8>> {
+        let mut bytes = BASE64.decode(sealed.as_bytes()).ok()?;
+        let (nonce, body) = bytes.split_at_mut_checked(NONCE_LEN)?;
+        let nonce = Nonce::try_assume_unique_for_key(nonce).ok()?;
+        Some(self.cipher(purpose).ok()?.open_in_place(nonce, Aad::from(owner), body).ok()?.to_vec())
+    }
+
+    fn cipher(&self, purpose: &str) -> Result<RandomizedNonceKey> {
+        RandomizedNonceKey::new(&AES_256_GCM, &self.key(purpose)).map_err(Error::unavailable)
+    }
+}
