@@ -61,7 +61,7 @@ async fn a_rotation_logs_nobody_out_wherever_it_stops() {
             }
         }
         world.vault.steps_left.store(usize::MAX, SeqCst);
-        assert_eq!(world.rotate_secret().await.unwrap(), steps < 3);
+        assert_eq!(world.rotate_secret().await.unwrap(), steps < 2);
         // The first text, the staged one and the rotated one: no second value was made.
         assert_eq!(world.vault.texts.lock().unwrap().len(), 3);
         assert_eq!(statuses(&world, &held).await, [200; 5]);
@@ -196,9 +196,10 @@ async fn second_factors_last_through_rotations_an_export_and_new_codes() {
     let other = World::with(&[("LATCHKEY_SECRET", &world.vault.text())]).await;
     let candidate = transfer::Candidate::new(&other.app, row).unwrap();
     transfer::import(&other.app, &[candidate], false).await.unwrap();
-    let proof = |index: usize| and(login("bo"), json!({ "challenge": factor.recovery_codes[index] }));
+    let proof =
+        |index: usize| and(login("bo"), json!({ "challenge": factor.recovery_codes[index] }));
     let session = other.post(COOKIE_LOGIN, proof(2)).await.ok().cookie("session_id");
-    let renewed = other.post("/api/v1/account/recovery-codes", proof(3)).with(&session).await.ok();
+    let renewed = other.post(&format!("{TOTP}/recovery-codes"), proof(3)).with(&session).await.ok();
     assert_eq!(with_code(&other, Door::MultiAuth, &factor.recovery_codes[4]).await, 401);
     assert_eq!(with_code(&other, Door::MultiAuth, &renewed.str("/recovery_codes/0")).await, 200);
 }

@@ -33,7 +33,8 @@ use latchkey_shared::{
 use serde_json::json;
 
 use super::{
-    Client, Credential, api_key, client::SOURCE_HEADER, listen, mailbox::Mailbox, store::TestStore, vault::Vault,
+    Client, Credential, api_key, client::SOURCE_HEADER, listen, mailbox::Mailbox, store::TestStore,
+    vault::Vault,
 };
 
 pub const PASSWORD: &str = "correct horse battery";
@@ -101,7 +102,8 @@ impl World {
         let vault = Arc::new(Vault::new(&variables["LATCHKEY_SECRET"], millis.clone()));
         let app = instance(&store, &millis, &variables, Some(&vault), "operator");
         app.store.create_missing_tables().await.unwrap();
-        let mut world = Self { store, app, mailbox, vault, client: Client::new(""), millis, variables };
+        let mut world =
+            Self { store, app, mailbox, vault, client: Client::new(""), millis, variables };
         world.restart().await;
         world
     }
@@ -125,7 +127,8 @@ impl World {
 
     /// An instance that has the world's first root secret from a variable, and can get no other.
     pub async fn instance_with_first_secret(&self) -> Client {
-        let fixed = |function: &str| instance(&self.store, &self.millis, &self.variables, None, function);
+        let fixed =
+            |function: &str| instance(&self.store, &self.millis, &self.variables, None, function);
         Self::serve(Site::new(site::apis(), fixed)).await
     }
 
