@@ -132,6 +132,7 @@ impl Caller {
     }
 
     /// Where `target` leads, if that is this site, an allowed origin or a host that shares the cookie.
+    #[doc(hidden)]
     pub fn destination(&self, app: &App, target: &str) -> Result<Url> {
         let is_allowed = |url: &Url| {
             let origin = url.origin().ascii_serialization();
@@ -150,6 +151,7 @@ impl Caller {
     }
 
     /// Whether a browser sends the session cookie to `url`.
+    #[doc(hidden)]
     pub fn cookie_reaches(&self, app: &App, url: &Url) -> bool {
         let (Ok(own), Some(host)) = (Url::parse(&self.public_url), url.host_str()) else {
             return false;

@@ -108,6 +108,7 @@ impl Purpose for Created {
 
 impl NewKey {
     /// Like [`create`], but gives `None` if a request with this id has already made a key.
+    #[doc(hidden)]
     pub async fn create_once(
         self,
         app: &App,

@@ -148,6 +148,7 @@ pub fn pending_enrolment(app: &App, account: &Account) -> Result<Option<Enrolmen
 
 impl User {
     /// Changes whenever the recovery codes do, so a form that holds it can replace them only once.
+    #[doc(hidden)]
     pub fn recovery_codes_mark(&self) -> String {
         crypto::sha256_hex(&self.second_factor.recovery_hashes.concat())
     }

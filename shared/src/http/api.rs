@@ -73,6 +73,7 @@ impl Api {
 
     /// Marks a route whose requests carry the method and headers of another request. Its handler
     /// gets them all, preflights and foreign origins too, and its body is never read.
+    #[doc(hidden)]
     pub fn asked_by_proxies(self, path: &'static str) -> Self {
         Self { asked_by_proxies: Some(path), ..self }
     }

@@ -171,6 +171,7 @@ impl Settings {
     }
 
     /// Call it once logging is set up.
+    #[doc(hidden)]
     pub fn warn_of_unused(&self) {
         self.unused.iter().for_each(|reason| tracing::warn!("{reason}"));
     }

@@ -70,6 +70,7 @@ impl Store {
     }
 
     /// Whether there is a store here at all.
+    #[doc(hidden)]
     pub fn exists(&self) -> Call<'_, bool> {
         Box::pin(self.is_ready(Table::Users))
     }
