@@ -59,7 +59,9 @@ def test_a_stacks_root_secret_is_replaced_under_a_running_instance(laptop, moto)
     url = laptop.serve("--stack", name)["url"]
 
     def log_in():
-        return requests.post(f"{url}/api/v1/auth/login", json={"username": "ann", "password": PASSWORD}).json()
+        return requests.post(
+            f"{url}/api/v1/auth/login", json={"username": "ann", "password": PASSWORD}
+        ).json()
 
     def statuses(login):
         credentials = [{"Authorization": f"Bearer {login['jwt']}"}, {"X-API-Key": login["api_key"]}]
