@@ -24,19 +24,21 @@ impl Command {
             app.settings.secret.is_none(),
             "a root secret in LATCHKEY_SECRET cannot be replaced from here: move it to the file `secret` in the data folder, and unset the variable"
         );
+        ensure!(
+            app.settings.dynamodb_endpoint.is_none() || !target.folder().has_database(),
+            "the embedded store in {} has the same root secret as this endpoint, and would no longer open: copy the file `secret` to a folder of the endpoint's own, and name that with --data",
+            target.folder().location()
+        );
         let keeper = opened.keeper.context("this store has no root secret yet")?;
         eprintln!("This waits for every instance. If it is interrupted, run it again.");
-        let retire = format!("latchkey secret retire {}", target.flag());
         if let Self::Rotate = self {
             let is_new = rotate_secret(app, &operator(), &*keeper).await?;
             let message = if is_new {
-                format!("A new root secret is in use. The old one counts until `{retire}`.")
+                "A new root secret is in use. The old one counts until you run `secret retire`."
             } else {
-                format!(
-                    "A new root secret was in use already, and no other was made. To replace that one too, run `{retire}` and then rotate again."
-                )
+                "A new root secret was in use already, and no other was made. To replace that one too, run `secret retire` and then rotate again."
             };
-            return output.show(&json!({ "rotated": is_new }), &message);
+            return output.show(&json!({ "rotated": is_new }), message);
         }
         let Some(retired) = retire_secret(app, &operator(), &*keeper).await? else {
             let message = "There is no old root secret, so nothing was retired. To replace the current one, rotate first.";

@@ -99,13 +99,15 @@ impl SecretCache {
         })
     }
 
-    /// Whether other instances may sign with a value that this one could not get.
-    pub fn is_behind(&self) -> bool {
+    /// Fails if other instances may sign with a value that this one could not get.
+    pub fn require_newest(&self) -> Result<()> {
         let copy = self.lock();
-        copy.notice.as_ref().is_some_and(|notice| {
-            let held = copy.secret.outline().fingerprints;
-            notice.current.fingerprints.first().is_some_and(|newest| !held.contains(newest))
-        })
+        match copy.notice.as_ref().and_then(|notice| notice.current.fingerprints.first()) {
+            Some(newest) if !copy.secret.outline().fingerprints.contains(newest) => {
+                Err(Error::unavailable("this instance lacks the new root secret"))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn take_notice(&self, notice: Option<Notice>, read_at_ms: u64) {

@@ -92,10 +92,7 @@ pub(crate) async fn check(app: &App, token: &str) -> Result<Option<Claims>> {
     let revoked = app.revocations.current(app).await?;
     let Some(mut claims) = verify(app, &*app.root_secret().await?, token).filter(is_in_force)
     else {
-        if app.secret.is_behind() {
-            return Err(Error::unavailable("this instance lacks the new root secret"));
-        }
-        return Ok(None);
+        return app.secret.require_newest().map(|()| None);
     };
     if revoked.has_session(&claims.sid) {
         return Ok(None);

@@ -31,6 +31,8 @@ use crate::{
 /// The mark that holds the root secret's fingerprint.
 pub const SECRET_MARK: &str = "root-secret";
 
+/// A request that began with the old value may run for as long as a function can: 15 s.
+const WAITS_FOR_REQUESTS: usize = 3;
 const USERS_PER_PAGE: usize = 200;
 const USERS_AT_ONCE: usize = 16;
 
@@ -103,8 +105,15 @@ pub async fn retire_secret(
         }
         return announce_retirement(app, actor, &text).await.map(|()| Some(Retired::default()));
     };
-    if rotation.stage == Stage::Staged {
-        return Err(conflict("The new secret is not in use yet: run `secret rotate` again first"));
+    // Retiring on another store than the rotation's would drop the value that this one needs.
+    let fingerprints = parse(&text)?.outline().fingerprints;
+    let is_rotated = read_notice(app).await?.is_some_and(|Notice { current, .. }| {
+        current.fingerprints == fingerprints && current.stage != Some(Stage::Staged)
+    });
+    if !is_rotated {
+        return Err(conflict(
+            "No rotation has finished on this store: name the right one, or run `secret rotate` again",
+        ));
     }
     rotation.stage = Stage::Retiring;
     let retiring = rotation.text();
@@ -114,10 +123,10 @@ pub async fn retire_secret(
 
     let (secret, mut retired) = (parse(&retiring)?, Retired::default());
     let old = RootKey::new(&rotation.old).map_err(Error::unavailable)?;
-    // A slow request may store something under the old value behind a pass, so the last finds nothing.
+    // The last pass finds nothing, in case something was stored behind an earlier one.
     for pass in 0.. {
         let replaced = replace_signing_keys(app, actor, secret.signer()).await?;
-        if replaced || pass == 0 {
+        for _ in 0..if pass == 0 { WAITS_FOR_REQUESTS } else { replaced.into() } {
             keeper.wait().await?;
         }
         retired.signing_keys_replaced |= replaced;

@@ -98,8 +98,12 @@ pub async fn refresh(app: &App, caller: &Caller, presented: &SecretString) -> Re
     let token = parse(presented).ok_or(Error::DeadToken)?;
     let (now_ms, record_key) = (app.clock.millis(), key(&hash(token)));
     let secret = async {
-        let is_needed = app.settings.refresh_rotation;
-        if is_needed { app.root_secret().await } else { Ok(app.secret.held()) }
+        if !app.settings.refresh_rotation {
+            return Ok(app.secret.held());
+        }
+        let secret = app.root_secret().await?;
+        // It would take another instance's successor for a reuse.
+        app.secret.require_newest().map(|()| secret)
     };
     let (record, key_set, secret) = try_join!(
         app.store.get::<RefreshToken>(&record_key),

@@ -116,6 +116,9 @@ async fn the_old_secret_forges_and_opens_nothing_once_it_is_retired() {
     assert_eq!(old.status(&held.jwt).await, 200);
     // It cannot know whether this one is good, so it must not send the client to log in again.
     assert_eq!(old.status(&world.hold_everything("ann").await.jwt).await, 503);
+    let successor = world.refresh(&held.refresh_token).await.ok().str("/result/refreshToken");
+    old.refresh(&held.refresh_token).await.is(503);
+    world.refresh(&successor).await.ok();
     world.retire_secret().await.unwrap();
     assert_eq!(old.status(&held.jwt).await, 503);
     old.post(COOKIE_LOGIN, login("ann")).await.is(503);
@@ -137,13 +140,13 @@ async fn the_old_secret_forges_and_opens_nothing_once_it_is_retired() {
 
 #[tokio::test]
 async fn a_retirement_goes_on_from_wherever_it_stopped() {
-    for steps in 0..4 {
+    for steps in 0..6 {
         let (world, held, factor) = in_use().await;
         world.rotate_secret().await.unwrap();
         world.vault.steps_left.store(steps, SeqCst);
         assert!(world.retire_secret().await.is_err());
         assert_eq!(with_code(&world, Door::MultiAuth, &factor.recovery_codes[0]).await, 200);
-        if steps < 3 {
+        if steps < 5 {
             assert!(matches!(world.rotate_secret().await, Err(Error::Conflict(_))));
         }
         assert!(world.retire_secret().await.unwrap().is_some());
@@ -232,4 +235,28 @@ async fn the_source_is_asked_only_after_a_change_and_its_failure_refuses() {
         world.advance(5);
     }
     assert_eq!(world.vault.reads.load(SeqCst), 1);
+}
+
+#[tokio::test]
+async fn another_store_with_the_same_secret_cannot_retire_it() {
+    let (world, other) = (World::new().await, World::new().await);
+    world.rotate_secret().await.unwrap();
+    let outcome =
+        latchkey_shared::internal::retire_secret(&other.app, &world::operator(), &*world.vault)
+            .await;
+    assert!(matches!(outcome, Err(Error::Conflict(_))));
+    assert!(world.vault.text().contains(world::SECRET));
+}
+
+#[tokio::test]
+async fn a_login_that_a_retirement_overtakes_still_takes_the_code() {
+    let (world, _, factor) = in_use().await;
+    let body = json!({ "challenge": factor.recovery_codes[0], "request_token": world.request_token().await });
+    let replace = async {
+        world.rotate_secret().await.unwrap();
+        world.retire_secret().await.unwrap();
+    };
+    let login = world.post(VALIDATE, and(login("bo"), body)).into_future();
+    // By its fifth call, it has read the user.
+    world.store.interleave(5, login, replace).await.unwrap().0.ok();
 }

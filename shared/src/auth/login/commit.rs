@@ -1,3 +1,5 @@
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use secrecy::{ExposeSecret, SecretString};
 use tokio::join;
 
@@ -102,16 +104,22 @@ impl<'a> Commit<'a> {
 
     async fn save<T>(&self, mut change: impl FnMut(&mut Edit) -> Result<T>) -> Result<T> {
         let (app, user) = (self.app, self.user());
-        if matches!(self.code, Code::Demanded(Some(_))) {
-            second_factor::prepare_to_open(app, user).await?;
-        }
+        let is_repeat = AtomicBool::new(false);
+        let prepare = || async {
+            match (&self.code, is_repeat.swap(true, Ordering::Relaxed)) {
+                (Code::Demanded(Some(_)), false) => second_factor::prepare_to_open(app, user).await,
+                // The write that came first may have sealed the factor under a new root secret.
+                (Code::Demanded(Some(_)), true) => app.root_secret().await.map(drop),
+                _ => Ok(()),
+            }
+        };
         let mut edit = match self.account {
             Some(account) => account.edit(app, self.caller, user.clone())?,
             None => Edit::new(app, &self.caller.acting_as(user), user.clone())
                 .when_gone(self.when_outdated()),
         };
         // A wrong code is an outcome and no error, because it has to be saved.
-        let attempt = |edit: &mut Edit| {
+        let attempt = |edit: &mut Edit, ()| {
             if edit.user.password_stamp != user.password_stamp {
                 return Err(self.when_outdated());
             }
@@ -121,7 +129,7 @@ impl<'a> Commit<'a> {
             self.use_evidence(edit)?;
             change(edit).map(Ok)
         };
-        edit.apply(attempt).await?
+        edit.apply_with(prepare, attempt).await?
     }
 
     /// The refusal for evidence from before a new password, a suspension or a deletion.

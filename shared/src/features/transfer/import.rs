@@ -269,7 +269,7 @@ pub async fn import(app: &App, batch: &[Candidate], dry_run: bool) -> Result<Vec
         outcomes.push(existing.map_or(Outcome::Created, |existing| candidate.beside(&existing)));
     }
     if !dry_run {
-        require_current_seals(app, batch).await?;
+        require_current_seals(app, batch, "run it again").await?;
         create(
             app,
             batch
@@ -279,6 +279,8 @@ pub async fn import(app: &App, batch: &[Candidate], dry_run: bool) -> Result<Vec
                 .collect(),
         )
         .await?;
+        require_current_seals(app, batch, "delete the users of this batch, and run it again")
+            .await?;
     }
     Ok(outcomes)
 }
@@ -317,12 +319,14 @@ pub async fn record_import(app: &App, actor: &Actor, created: u64) -> Result<()>
 }
 
 /// A factor sealed under a value that is being retired would soon open no more.
-async fn require_current_seals(app: &App, batch: &[Candidate]) -> Result<()> {
+async fn require_current_seals(app: &App, batch: &[Candidate], advice: &str) -> Result<()> {
     let users = batch.iter().map(|candidate| &candidate.user);
     for user in users.filter(|user| user.has_second_factor()) {
         if !second_factor::has_accepted_seal(&*app.root_secret().await?, user) {
-            let advice = "The root secret was retired during this import: run it again";
-            return Err(Error::Conflict(advice.to_owned()));
+            return Err(Error::Conflict(format!(
+                "The root secret was retired while {} was being imported: {advice}",
+                user.username
+            )));
         }
     }
     Ok(())
