@@ -16,7 +16,7 @@ MUTANTS = [
     ("retrying unprocessed keys", "platform/store/read.rs", "if wanted.is_empty() {", "if true {"),
     ("the JWT's revocations", "credentials/stateless_jwt.rs", "user.version > claims.ver", "false"),
     ("the second factor", "auth/login/commit.rs", "if edit.user.has_second_factor() =>", "if false =>"),
-    ("refresh reuse detection", "features/token_login.rs", "now_ms <= replaced.at_ms + GRACE_MS", "true"),
+    ("refresh reuse detection", "features/token_login.rs", "now_ms > replaced.at_ms + GRACE_MS", "false"),
     ("readonly's limits", "auth/principal.rs", "self.require_role(Role::User)", "Ok(())"),
 ]
 
