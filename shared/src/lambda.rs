@@ -25,7 +25,7 @@ use crate::{
         clock::Clock,
         root_secret::{self, RootSecret},
     },
-    http::Api,
+    http::{Api, RequestOrigin},
     platform::{aws, logging, outbound},
     settings::{SettingError, Settings, Variables, long_secret, values},
 };
@@ -140,6 +140,10 @@ pub async fn serve_api(app: App, api: Api) -> Result<(), Error> {
     let service = api.into_router(app).map_request(move |mut request: Request| {
         if let Some(RequestContext::ApiGatewayV2(context)) = request.extensions_mut().remove() {
             request.extensions_mut().insert(gateway_facts(&context, &region));
+            // SAM's local gateway says only "localhost", whatever its scheme and port.
+            if let Some(domain) = context.domain_prefix.filter(|domain| domain != "localhost") {
+                request.extensions_mut().insert(RequestOrigin(format!("https://{domain}")));
+            }
             if let Some(authorizer) =
                 context.authorizer.filter(|authorizer| !authorizer.fields.is_empty())
             {
@@ -205,7 +209,8 @@ fn sanitized(mut event: Value) -> serde_json::Result<LambdaRequest> {
         event.get_mut(field).into_iter().for_each(|value| escape(value, characters));
     }
     let mut request: ApiGatewayV2httpRequest = serde_json::from_value(event)?;
-    request.request_context.domain_name = None;
+    // Kept where `lambda_http` does not build the URI from it.
+    request.request_context.domain_prefix = request.request_context.domain_name.take();
     Ok(LambdaRequest::ApiGatewayV2(request))
 }
 

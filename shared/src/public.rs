@@ -185,9 +185,46 @@ pub mod users {
 /// For Latchkey's own functions and command. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub mod oauth {
+        pub use crate::{
+            base::oauth::{
+                error::{ErrorCode, OAuthError, OAuthResult},
+                parameters::Parameters,
+            },
+            credentials::oauth::id_token::UserClaims,
+            features::oauth::{
+                authorize::{Next, authorize},
+                connections::Consent,
+                inspect::{Introspection, introspect, revoke, userinfo},
+                logout::{Logout, log_out},
+                registration::{ClientMetadata, Registered, register},
+                token::{TokenReply, token},
+            },
+        };
+
+        pub mod clients {
+            pub use crate::features::oauth::clients::{
+                ClientInfo, NewClient, create, delete, list, rotate_secret, show,
+            };
+        }
+
+        pub mod connected_apps {
+            pub use crate::features::oauth::connections::{ConnectedApp, disconnect, list};
+        }
+
+        pub mod device {
+            pub use crate::features::oauth::device::{DeviceReply, decide, enter, start};
+        }
+
+        pub mod metadata {
+            pub use crate::features::oauth::metadata::{of_resource, of_server};
+        }
+    }
+
     pub use crate::{
         app::secret_cache::SecretSource,
         auth::{
+            challenge::Challenge,
             decision::{Question, authorize},
             guard::by_given_api_key,
         },

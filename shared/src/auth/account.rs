@@ -22,6 +22,9 @@ impl Account {
         if principal.user_id == user::APP_ID {
             return Err(Error::Forbidden("The application password has no account"));
         }
+        if principal.client_id.is_some() {
+            return Err(Error::Unauthenticated);
+        }
         Self::including_app(app, principal).await
     }
 

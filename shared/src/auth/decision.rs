@@ -17,7 +17,8 @@ const OVERRIDE_PARAMETER: &str = "_method";
 /// A request that a gateway or a proxy asks about.
 pub struct Question {
     pub method: Method,
-    /// Every form of the path that is known. They may differ in stage, base path and parameters.
+    /// Every form of the path that is known, the client's own first. They may differ in stage, base
+    /// path and parameters.
     pub paths: Vec<String>,
     pub headers: HeaderMap,
     pub query: String,
@@ -41,7 +42,7 @@ impl Question {
 pub async fn authorize(app: &App, rules: &Rules, question: Question) -> Result<Principal> {
     let caller =
         Caller::new(app, "authorizer", &question.gateway, question.headers, &question.query);
-    decide(app, rules, &caller, &question.method, &question.paths).await
+    decide(app, rules, &caller, &question.method, &question.gateway.origin, &question.paths).await
 }
 
 pub(crate) async fn decide(
@@ -49,9 +50,14 @@ pub(crate) async fn decide(
     rules: &Rules,
     caller: &Caller,
     method: &Method,
+    origin: &str,
     paths: &[String],
 ) -> Result<Principal> {
-    let principal = guard::authenticate(app, caller).await?;
+    let path = paths.first().map_or("", String::as_str);
+    let principal = match guard::by_oauth_token(app, caller, origin, path).await? {
+        Some(principal) => principal,
+        None => guard::authenticate(app, caller).await?,
+    };
     let methods = methods(caller, method);
     methods.iter().try_for_each(|method| principal.require_method(caller, method))?;
     for rule in rules.matching(&methods, paths) {

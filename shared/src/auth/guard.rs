@@ -6,9 +6,13 @@ use super::principal::{Method, Principal};
 use crate::{
     App, Call, Error, Result,
     app::Caller,
-    base::clock::MINUTE,
+    base::{
+        clock::MINUTE,
+        error::Refusal,
+        oauth::{resource::Resource, scopes},
+    },
     credentials::{
-        access_tokens, api_keys,
+        access_tokens, api_keys, oauth,
         sessions::{self, ActiveSession},
         stateless_jwt,
     },
@@ -50,6 +54,28 @@ pub fn authenticate<'a>(app: &'a App, caller: &'a Caller) -> Call<'a, Principal>
             .map(Principal::of_cookie)
             .ok_or(Error::Unauthenticated)
     })
+}
+
+/// An OAuth token counts only below its audience, so [`authenticate`], which knows no address,
+/// never takes one.
+pub(crate) async fn by_oauth_token(
+    app: &App,
+    caller: &Caller,
+    origin: &str,
+    path: &str,
+) -> Result<Option<Principal>> {
+    let Some(token) = caller.bearer() else { return Ok(None) };
+    let Some(active) = oauth::access_token::check(app, token).await? else { return Ok(None) };
+    let access = active.claims.access();
+    let resource = access.resource.and_then(|text| text.parse::<Resource>().ok());
+    if !resource.is_some_and(|resource| resource.covers(origin, path)) {
+        return Ok(None);
+    }
+    // Consent to "know who you are" is no consent to use an API.
+    if !active.client.is_first_party && access.scopes.iter().all(|it| scopes::is_standard(it)) {
+        return Err(Refusal::LacksScope.into());
+    }
+    Ok(Some(Principal::of_oauth_token(active)))
 }
 
 pub async fn by_cookie(

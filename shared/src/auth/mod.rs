@@ -1,6 +1,7 @@
 //! Who is this, and may they? The login, the guard and the decision on a request.
 
 pub(crate) mod account;
+pub(crate) mod challenge;
 pub(crate) mod decision;
 pub(crate) mod guard;
 pub(crate) mod login;

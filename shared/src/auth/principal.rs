@@ -8,8 +8,8 @@ use uuid::Uuid;
 use crate::{
     Error, Result,
     app::Caller,
-    base::{role::Role, scope},
-    credentials::{sessions::ActiveSession, stateless_jwt},
+    base::{error::Refusal, role::Role, scope},
+    credentials::{oauth::access_token::ActiveToken, sessions::ActiveSession, stateless_jwt},
     records::{
         api_key::ApiKey,
         user::{Stamp, User},
@@ -47,8 +47,10 @@ pub struct Principal {
     pub username: String,
     pub role: Role,
     pub method: Method,
-    /// An API key's scopes. Other credentials have none, and need none.
+    /// The scopes of an API key or an OAuth token. Other credentials have none, and need none.
     pub scopes: Vec<String>,
+    /// Set for an OAuth token, whose `method` is that of an API key.
+    pub client_id: Option<String>,
     pub(crate) grant: Grant,
     /// Absent only for the stateless JWT.
     pub(crate) user: Option<Box<User>>,
@@ -62,6 +64,7 @@ impl Principal {
             role: user.role,
             method,
             scopes,
+            client_id: None,
             grant,
             user: Some(Box::new(user)),
         }
@@ -79,6 +82,7 @@ impl Principal {
             role: claims.role,
             method: Method::Jwt,
             scopes: Vec::new(),
+            client_id: None,
             grant: Grant::Full { stamp: claims.stamp, session_id: claims.sid },
             user: None,
         }
@@ -86,6 +90,12 @@ impl Principal {
 
     pub(crate) fn of_api_key(key: ApiKey, user: User) -> Self {
         Self::new(user, Method::ApiKey, Grant::Scoped, key.scopes)
+    }
+
+    pub(crate) fn of_oauth_token(token: ActiveToken) -> Self {
+        let scopes = token.claims.access().scopes;
+        let principal = Self::new(token.user, Method::ApiKey, Grant::Scoped, scopes);
+        Self { client_id: Some(token.client.id), ..principal }
     }
 
     pub(crate) fn of_cookie(active: ActiveSession) -> Self {
@@ -105,6 +115,12 @@ impl Principal {
         ]
     }
 
+    /// [`Self::facts`], and `client_id` if there is one.
+    #[doc(hidden)]
+    pub fn context(&self) -> serde_json::Value {
+        self.facts().into_iter().chain(self.client_id.clone().map(|id| ("client_id", id))).collect()
+    }
+
     /// Demands this role or a higher one. To act as an admin, a key also needs the scope `admin`.
     pub fn require_role(&self, role: Role) -> Result<()> {
         match role {
@@ -114,10 +130,10 @@ impl Principal {
         }
     }
 
-    /// Scopes narrow API keys. A user who logged in passes every scope.
+    /// Scopes narrow API keys and OAuth tokens. A user who logged in passes every scope.
     pub fn require_scope(&self, scope: &str) -> Result<()> {
         if matches!(self.grant, Grant::Scoped) && !self.scopes.iter().any(|held| held == scope) {
-            return Err(Error::Forbidden("This API key lacks the scope for this"));
+            return Err(Refusal::LacksScope.into());
         }
         Ok(())
     }

@@ -32,3 +32,28 @@ pub fn bucket(address: IpAddr) -> String {
         IpAddr::V6(address) => format!("{}/64", Ipv6Addr::from_bits(address.to_bits() >> 64 << 64)),
     }
 }
+
+/// Whether an address is on the public internet, by IANA's registries of special addresses.
+#[doc(hidden)]
+pub fn is_public(address: IpAddr) -> bool {
+    match address.to_canonical() {
+        IpAddr::V4(address) => !matches!(
+            address.octets(),
+            [0 | 10 | 127 | 224.., ..]
+                | [100, 64..=127, ..]
+                | [169, 254, ..]
+                | [172, 16..=31, ..]
+                | [192, 0, 0 | 2, _]
+                | [192, 88, 99, _]
+                | [192, 168, ..]
+                | [198, 18 | 19, ..]
+                | [198, 51, 100, _]
+                | [203, 0, 113, _]
+        ),
+        // Only 2000::/3 is global. Within it, Teredo and 6to4 can carry any IPv4 address.
+        IpAddr::V6(address) => !matches!(
+            address.segments(),
+            [..=0x1fff | 0x4000.. | 0x2002 | 0x3fff, ..] | [0x2001, ..0x200 | 0xdb8, ..]
+        ),
+    }
+}

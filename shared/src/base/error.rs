@@ -112,6 +112,7 @@ pub enum Refusal {
     WrongSetupToken,
     NoSuchRoute,
     NeedsLogin,
+    LacksScope,
 }
 
 impl From<Refusal> for Error {
@@ -125,6 +126,7 @@ impl From<Refusal> for Error {
                 Self::Forbidden("Setup needs the X-Setup-Token that `latchkey setup-token` prints")
             }
             Refusal::NeedsLogin => Self::Forbidden("An API key cannot do this: log in instead"),
+            Refusal::LacksScope => Self::Forbidden("This API key lacks the scope for this"),
             Refusal::NoSuchRoute => Self::NotFound("route"),
         }
     }

@@ -8,6 +8,7 @@ pub(crate) mod duration;
 pub(crate) mod error;
 pub mod headers;
 pub(crate) mod names;
+pub(crate) mod oauth;
 pub(crate) mod rate;
 pub(crate) mod role;
 pub(crate) mod root_key;

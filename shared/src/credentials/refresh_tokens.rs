@@ -65,6 +65,19 @@ pub(crate) fn given_successor(
     secret.all().map(|root| successor(root, token)).find(|&next| hash(next) == replaced.by_hash)
 }
 
+/// Parallel tabs and lost replies repeat a refresh. Later than this, a repeat means theft.
+pub(crate) const GRACE_MS: u64 = 10_000;
+
+pub(crate) fn count_rotation(app: &App, so_far: Option<Rotations>) -> Result<Rotations> {
+    let now = app.now();
+    let so_far = so_far.filter(|rotations| rotations.until > now);
+    let so_far = so_far.unwrap_or(Rotations { count: 0, until: now + ROTATIONS.seconds });
+    if so_far.count >= ROTATIONS.requests {
+        return Err(Error::RateLimited { retry_after: so_far.until - now });
+    }
+    Ok(Rotations { count: so_far.count + 1, ..so_far })
+}
+
 /// The successor, or none if that has itself been used, which makes this a reuse.
 pub(crate) async fn rotate(
     app: &App,
@@ -73,13 +86,7 @@ pub(crate) async fn rotate(
     token: Uuid,
 ) -> Result<Option<Uuid>> {
     let next = successor(secret.signer(), token);
-    let now = app.now();
-    let so_far = record.rotations.filter(|rotations| rotations.until > now);
-    let so_far = so_far.unwrap_or(Rotations { count: 0, until: now + ROTATIONS.seconds });
-    if so_far.count >= ROTATIONS.requests {
-        return Err(Error::RateLimited { retry_after: so_far.until - now });
-    }
-    let rotations = Some(Rotations { count: so_far.count + 1, ..so_far });
+    let rotations = Some(count_rotation(app, record.rotations)?);
     let replaced = Replaced { at_ms: app.clock.millis(), by_hash: hash(next) };
     let records = [
         RefreshToken { replaced: Some(replaced), ..record.clone() },

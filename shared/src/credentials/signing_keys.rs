@@ -63,22 +63,23 @@ pub(crate) async fn ready_to_sign(app: &App) -> Result<Arc<KeySet>> {
     Ok(key_set)
 }
 
-/// The key set, created if there is none. Of instances that start together, one's key wins.
-pub(crate) async fn key_set(app: &App) -> Result<Arc<KeySet>> {
+pub(crate) async fn existing(app: &App) -> Result<Option<Arc<KeySet>>> {
     let now_ms = app.clock.millis();
     if let Some(key_set) = app.signing_keys.fresh(now_ms) {
+        return Ok(Some(key_set));
+    }
+    let stored = app.store.get(&key_set_key()).await?;
+    Ok(stored.map(|key_set| app.signing_keys.remember(key_set, now_ms)))
+}
+
+/// The key set, created if there is none. Of instances that start together, one's key wins.
+pub(crate) async fn key_set(app: &App) -> Result<Arc<KeySet>> {
+    if let Some(key_set) = existing(app).await? {
         return Ok(key_set);
     }
-    let key_set = match app.store.get(&key_set_key()).await? {
-        Some(key_set) => key_set,
-        None => {
-            let ours = KeySet {
-                version: 1,
-                keys: vec![SigningKey::generate(app, app.now()).await?],
-                origin: Origin::default(),
-            };
-            app.store.write(Write::create(&ours)?).await?.current(&app.store)?.unwrap_or(ours)
-        }
-    };
-    Ok(app.signing_keys.remember(key_set, now_ms))
+    let keys = vec![SigningKey::generate(app, app.now()).await?];
+    let (ours, now_ms) =
+        (KeySet { version: 1, keys, origin: Origin::default() }, app.clock.millis());
+    let winner = app.store.write(Write::create(&ours)?).await?.current(&app.store)?;
+    Ok(app.signing_keys.remember(winner.unwrap_or(ours), now_ms))
 }

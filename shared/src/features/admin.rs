@@ -88,7 +88,10 @@ pub async fn delete(app: &App, actor: &Actor, user: User) -> Result<()> {
         change(app, actor, user, Changes { suspended: Some(true), ..Changes::default() }).await?;
     refresh_tokens::purge(app, user.id).await?;
     sessions::purge(app, user.id).await?;
-    api_keys::purge(app, user.id).await?;
+    tokio::try_join!(
+        api_keys::purge(app, user.id),
+        super::oauth::connections::purge(app, user.id)
+    )?;
     let delete = |edit: &mut Edit| {
         edit.delete();
         edit.audit(Action::UserDeleted, None)

@@ -6,6 +6,7 @@ pub(crate) mod app_password;
 pub(crate) mod audit_trail;
 pub(crate) mod cookie_login;
 pub(crate) mod mailed_links;
+pub(crate) mod oauth;
 pub(crate) mod page_login;
 pub(crate) mod passkeys;
 pub(crate) mod password_change;

@@ -14,7 +14,7 @@ use crate::{
     base::{crypto, names},
     credentials::{
         access_tokens,
-        refresh_tokens::{given_successor, hash, parse, rotate},
+        refresh_tokens::{GRACE_MS, given_successor, hash, parse, rotate},
         sessions::ActiveSession,
         signing_keys,
     },
@@ -26,9 +26,6 @@ use crate::{
         session::{Kind, Session},
     },
 };
-
-/// Parallel tabs and lost replies repeat a refresh. Later than this, a repeat means theft.
-const GRACE_MS: u64 = 10_000;
 
 pub struct Tokens {
     pub access_token: String,

@@ -29,6 +29,7 @@ pub struct Api {
     limits_every_request: bool,
     body_limit: usize,
     asked_by_proxies: Option<&'static str>,
+    is_open: fn(&str) -> bool,
 }
 
 impl Api {
@@ -57,6 +58,7 @@ impl Api {
             limits_every_request: false,
             body_limit: edge::DEFAULT_BODY_LIMIT,
             asked_by_proxies: None,
+            is_open: |_| false,
         }
     }
 
@@ -76,6 +78,13 @@ impl Api {
     #[doc(hidden)]
     pub fn asked_by_proxies(self, path: &'static str) -> Self {
         Self { asked_by_proxies: Some(path), ..self }
+    }
+
+    /// Lets pages of any origin call the paths that `is_open` picks. Their handlers must change
+    /// nothing on the strength of a cookie.
+    #[doc(hidden)]
+    pub fn open_to_any_origin(self, is_open: fn(&str) -> bool) -> Self {
+        Self { is_open, ..self }
     }
 
     /// Documents every route that does not say otherwise as taking the guard's credentials.
@@ -100,6 +109,7 @@ impl Api {
             limits_every_request: self.limits_every_request,
             body_limit: self.body_limit,
             asked_by_proxies: self.asked_by_proxies,
+            is_open: self.is_open,
         };
         self.router
             .method_not_allowed_fallback(|| async { Error::MethodNotAllowed })

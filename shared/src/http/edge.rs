@@ -1,6 +1,9 @@
 //! What every request passes: the origin check, the body limit, CORS, error shapes and cookies.
 
-use std::time::Duration;
+use std::{
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use axum::{
     body::{Body, HttpBody},
@@ -15,7 +18,7 @@ use tracing::Instrument;
 use crate::{
     App, Error, Result,
     app::{Caller, Gateway},
-    auth::principal::is_read,
+    auth::{challenge::Challenge, principal::is_read},
 };
 
 pub(super) const DEFAULT_BODY_LIMIT: usize = 64 * 1024;
@@ -29,11 +32,20 @@ pub(super) struct Edge {
     pub limits_every_request: bool,
     pub body_limit: usize,
     pub asked_by_proxies: Option<&'static str>,
+    pub is_open: fn(&str) -> bool,
 }
 
 /// The request's address, whole. A nested router sees only the end of it.
 #[derive(Clone)]
 pub(super) struct WholeUri(pub Uri);
+
+/// The origin that the gateway was asked at. Without it, that is taken to be the public URL.
+#[derive(Clone)]
+pub(crate) struct RequestOrigin(pub String);
+
+/// Where a guarded route leaves the challenge for a refusal, which its handler may give too.
+#[derive(Clone, Default)]
+pub(super) struct Refusing(pub Arc<OnceLock<Option<Challenge>>>);
 
 pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next: Next) -> Response {
     let gateway = request.extensions_mut().remove::<Gateway>().unwrap_or_default();
@@ -44,6 +56,8 @@ pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next:
     let uri = WholeUri(request.uri().clone());
     request.extensions_mut().insert(uri);
     request.extensions_mut().insert(caller.clone());
+    let (refusing, is_open) = (Refusing::default(), (edge.is_open)(request.uri().path()));
+    request.extensions_mut().insert(refusing.clone());
     // Neither path nor query is logged: both can hold tokens.
     let span = tracing::info_span!("request", api = edge.api, request_id = gateway.request_id);
 
@@ -53,11 +67,13 @@ pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next:
         let outcome = if edge.asked_by_proxies == Some(request.uri().path()) {
             Ok(next.run(request).await)
         } else if is_preflight {
-            caller.require_trusted_origin().map(|()| preflight(request.headers()))
+            let admitted = if is_open { Ok(()) } else { caller.require_trusted_origin() };
+            admitted.map(|()| preflight(request.headers()))
         } else {
             edge.run(&caller, request, next).await
         };
-        let response = edge.in_own_shape(outcome.unwrap_or_else(IntoResponse::into_response));
+        let response = outcome.unwrap_or_else(IntoResponse::into_response);
+        let response = edge.in_own_shape(response, refusing.0.get().and_then(Option::as_ref));
         tracing::debug!(status = response.status().as_u16(), "answered");
         response
     }
@@ -77,17 +93,23 @@ pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next:
     if caller.public_url.starts_with("https://") {
         headers.insert(STRICT_TRANSPORT_SECURITY, HeaderValue::from_static("max-age=31536000"));
     }
+    let has_challenge = headers.contains_key(WWW_AUTHENTICATE);
+    let exposed = if has_challenge { "Retry-After, WWW-Authenticate" } else { "Retry-After" };
     if let Some(origin) = allowed_origin {
         headers.insert(ACCESS_CONTROL_ALLOW_ORIGIN, origin);
         headers.insert(ACCESS_CONTROL_ALLOW_CREDENTIALS, HeaderValue::from_static("true"));
-        headers.insert(ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("Retry-After"));
+        headers.insert(ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static(exposed));
+    } else if is_open {
+        // With a wildcard, a browser shows no reply to a request that had cookies.
+        headers.insert(ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
+        headers.insert(ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static(exposed));
     }
     response
 }
 
 impl Edge {
     async fn run(&self, caller: &Caller, mut request: Request, next: Next) -> Result<Response> {
-        if !is_read(request.method()) {
+        if !is_read(request.method()) && !(self.is_open)(request.uri().path()) {
             caller.require_trusted_origin()?;
         }
         if !request.body().is_end_stream() {
@@ -102,9 +124,11 @@ impl Edge {
         admitted.map(|()| response)
     }
 
-    fn in_own_shape(&self, mut response: Response) -> Response {
+    fn in_own_shape(&self, mut response: Response, challenge: Option<&Challenge>) -> Response {
         let Some(error) = response.extensions_mut().remove::<Error>() else { return response };
         let mut shaped = (self.render_error)(&self.app, &error);
+        let challenge = challenge.and_then(|it| HeaderValue::try_from(it.header(&error)?).ok());
+        shaped.headers_mut().extend(challenge.map(|value| (WWW_AUTHENTICATE, value)));
         match error {
             Error::RateLimited { retry_after } => {
                 drop(shaped.headers_mut().insert(RETRY_AFTER, retry_after.into()))

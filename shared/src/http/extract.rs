@@ -9,11 +9,11 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Map, Value};
 use utoipa::IntoParams;
 
-use super::edge::WholeUri;
+use super::edge::{Refusing, RequestOrigin, WholeUri};
 use crate::{
     App, Error, Result,
     app::Caller,
-    auth::{account::Account, decision, guard, principal::Principal},
+    auth::{account::Account, challenge::Challenge, decision, guard, principal::Principal},
 };
 
 /// A JSON object. No body counts as `{}`.
@@ -140,8 +140,12 @@ impl FromRequestParts<App> for Principal {
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let caller = Caller::from_request_parts(parts, app).await?;
         let uri = parts.extensions.get().map_or(&parts.uri, |WholeUri(uri)| uri);
-        let paths = [uri.path().to_owned()];
-        decision::decide(app, &app.settings.route_rules, &caller, &parts.method, &paths).await
+        let (path, rules) = (uri.path(), &app.settings.route_rules);
+        let origin = parts.extensions.get().map_or(&caller.public_url, |RequestOrigin(it)| it);
+        if let Some(Refusing(slot)) = parts.extensions.get() {
+            slot.get_or_init(|| Challenge::of(app, &caller, &parts.method, origin, path));
+        }
+        decision::decide(app, rules, &caller, &parts.method, origin, &[path.to_owned()]).await
     }
 }
 

@@ -12,5 +12,6 @@ pub use crate::{
     base::{address, headers},
 };
 pub use api::{Api, ErrorShape};
+pub(crate) use edge::RequestOrigin;
 pub use extract::{JsonBody, Paging, PathParams, QueryParams, from_fields, parse_json};
 pub use reply::{Failure, Identity, KeyList, KeyReply, LoginReply, SessionList, Success};

@@ -65,6 +65,9 @@ pub struct Identity {
     user: IdentityUser,
     method: Method,
     scopes: Vec<String>,
+    /// Only for an OAuth token.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    client_id: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -81,7 +84,13 @@ impl From<Principal> for Identity {
             username: principal.username,
             role: principal.role,
         };
-        Self { success: true, user, method: principal.method, scopes: principal.scopes }
+        Self {
+            success: true,
+            user,
+            method: principal.method,
+            scopes: principal.scopes,
+            client_id: principal.client_id,
+        }
     }
 }
 

@@ -5,4 +5,5 @@ pub(crate) mod logging;
 pub(crate) mod mail;
 pub(crate) mod outbound;
 pub(crate) mod passwords;
+pub(crate) mod public_document;
 pub(crate) mod store;

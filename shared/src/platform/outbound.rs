@@ -48,7 +48,7 @@ type Connector = HttpsConnector<connect::HttpConnector>;
 type HttpsClient = Client<Connector, SdkBody>;
 
 /// Trust anchors are compiled in: parsing the system's bundle would slow every cold start.
-static CONNECTOR: LazyLock<Connector> = LazyLock::new(|| {
+pub(super) fn tls() -> rustls::ClientConfig {
     let mut roots = rustls::RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
     // A bundle that cannot be read adds no trust, and the connections that needed it fail.
     let bundle =
@@ -59,15 +59,18 @@ static CONNECTOR: LazyLock<Connector> = LazyLock::new(|| {
         vec![kx_group::X25519MLKEM768, kx_group::X25519, kx_group::SECP256R1, kx_group::SECP384R1];
     let provider = CryptoProvider { kx_groups, ..default_provider() };
     #[expect(clippy::expect_used, reason = "the default provider supports the default versions")]
-    let tls = rustls::ClientConfig::builder_with_provider(provider.into())
+    rustls::ClientConfig::builder_with_provider(provider.into())
         .with_safe_default_protocol_versions()
         .expect("no TLS version is usable")
         .with_root_certificates(roots)
-        .with_no_client_auth();
+        .with_no_client_auth()
+}
+
+static CONNECTOR: LazyLock<Connector> = LazyLock::new(|| {
     let mut tcp = connect::HttpConnector::new();
     tcp.enforce_http(false);
     tcp.set_nodelay(true);
-    let https = HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http();
+    let https = HttpsConnectorBuilder::new().with_tls_config(tls()).https_or_http();
     https.enable_http1().wrap_connector(tcp)
 });
 

@@ -44,6 +44,18 @@ pub(crate) enum Action {
     ApiKeyRotated,
     #[strum(to_string = "api_keys.revoked")]
     ApiKeysRevoked,
+    #[strum(to_string = "app.connected")]
+    AppConnected,
+    #[strum(to_string = "app.disconnected")]
+    AppDisconnected,
+    #[strum(to_string = "client.created")]
+    ClientCreated,
+    #[strum(to_string = "client.deleted")]
+    ClientDeleted,
+    #[strum(to_string = "client.secret_rotated")]
+    ClientSecretRotated,
+    #[strum(to_string = "code.reused")]
+    CodeReused,
     #[strum(to_string = "email.verified")]
     EmailVerified,
     #[strum(to_string = "jwt.revoked")]

@@ -5,6 +5,7 @@ pub(crate) mod api_key;
 pub(crate) mod event;
 pub(crate) mod key_set;
 pub(crate) mod name_entry;
+pub(crate) mod oauth;
 pub(crate) mod passkey;
 pub(crate) mod refresh_token;
 pub(crate) mod revocation;

@@ -2,6 +2,7 @@
 
 mod branding;
 mod cookies;
+mod oauth;
 mod services;
 pub mod values;
 
@@ -79,6 +80,7 @@ pub struct Settings {
     pub allowed_origins: Vec<String>,
     pub route_rules: Rules,
     pub audience: String,
+    pub(crate) oauth: oauth::OAuth,
     pub branding: Branding,
     pub rate_limit: Rate,
     pub client_ip_header: Option<String>,
@@ -128,7 +130,9 @@ impl Settings {
         let mut allowed_origins: Vec<_> = env.or("LATCHKEY_ALLOWED_ORIGINS", [], origins)?;
         let app_origin = app_url.as_ref().map(|url| url.origin().ascii_serialization());
         allowed_origins.extend(app_origin.filter(|origin| !allowed_origins.contains(origin)));
+        let audience: String = env.or("LATCHKEY_AUDIENCE", "latchkey", text)?;
         Ok(Self {
+            oauth: oauth::OAuth::read(env, public_url.as_deref(), &audience)?,
             secret: env.optional("LATCHKEY_SECRET", long_secret)?,
             secret_arn: env.optional("LATCHKEY_SECRET_ARN", text)?,
             jwt_secret: env.optional("JWT_SECRET", long_secret)?,
@@ -144,7 +148,7 @@ impl Settings {
             app_url: app_url.map(String::from),
             allowed_origins,
             route_rules: env.or("LATCHKEY_ROUTE_RULES", Rules::default(), str::parse)?,
-            audience: env.or("LATCHKEY_AUDIENCE", "latchkey", text)?,
+            audience,
             branding: Branding::read(env)?,
             rate_limit: env.or("LATCHKEY_RATE_LIMIT", Rate::new(40, 10), str::parse)?,
             client_ip_header: env.optional("LATCHKEY_CLIENT_IP_HEADER", name)?,
@@ -178,7 +182,9 @@ impl Settings {
 }
 
 fn lacking_what_they_need(env: Variables) -> Vec<String> {
-    const NEEDS: [(&str, &str); 4] = [
+    const NEEDS: [(&str, &str); 6] = [
+        ("LATCHKEY_OPEN_CLIENT_SCOPES", "LATCHKEY_OPEN_CLIENTS"),
+        ("LATCHKEY_OPEN_CLIENT_RESOURCES", "LATCHKEY_OPEN_CLIENTS"),
         ("LATCHKEY_CLIENT_IP_POSITION", "LATCHKEY_CLIENT_IP_HEADER"),
         ("LATCHKEY_RECAPTCHA_URL", "LATCHKEY_RECAPTCHA_SECRET"),
         ("LATCHKEY_RECAPTCHA_SITE_KEY", "LATCHKEY_RECAPTCHA_SECRET"),

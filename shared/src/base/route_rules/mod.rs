@@ -4,7 +4,7 @@
 //! some back end might read as a rule's path falls under that rule.
 
 mod parse;
-mod readings;
+pub(crate) mod readings;
 
 use axum::http::Method;
 

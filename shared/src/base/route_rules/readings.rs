@@ -30,7 +30,7 @@ const REWRITES: [fn(&str) -> String; 11] = [
 ];
 
 /// Each reading of these paths as its segments, or `None` if there are too many.
-pub(super) fn of(paths: &[String]) -> Option<Vec<Vec<String>>> {
+pub(crate) fn of(paths: &[String]) -> Option<Vec<Vec<String>>> {
     let rooted = |path: &String| format!("/{}", path.strip_prefix('/').unwrap_or(path));
     let mut unread: Vec<_> = paths.iter().map(rooted).collect();
     let mut readings: HashSet<_> = unread.iter().cloned().collect();
@@ -53,7 +53,7 @@ fn segments(path: &str) -> Vec<String> {
 }
 
 /// A segment decoded as often as it can be, without regard to case.
-pub(super) fn comparable(segment: &str) -> String {
+pub(crate) fn comparable(segment: &str) -> String {
     let mut segment = segment.to_owned();
     loop {
         let next = decoded(&segment);

@@ -1,0 +1,40 @@
+//! A request's parameters, from a query or a form.
+
+use super::error::{ErrorCode, OAuthResult};
+
+/// An empty parameter counts as absent, and none may be repeated (RFC 6749, section 3.1).
+#[derive(Clone)]
+pub struct Parameters(Vec<(String, String)>);
+
+impl Parameters {
+    pub fn parse(encoded: &[u8]) -> Self {
+        let pairs = form_urlencoded::parse(encoded).into_owned();
+        Self(pairs.filter(|(_, value)| !value.is_empty()).collect())
+    }
+
+    pub fn get(&self, name: &str) -> OAuthResult<Option<&str>> {
+        let mut values = self.0.iter().filter(|(key, _)| key == name).map(|(_, value)| &**value);
+        match (values.next(), values.next()) {
+            (value, None) => Ok(value),
+            _ if name == "resource" => {
+                Err(ErrorCode::InvalidTarget.because("A token is for one resource"))
+            }
+            _ => Err(ErrorCode::InvalidRequest.because("A parameter is repeated")),
+        }
+    }
+
+    pub(crate) fn require(&self, name: &str, if_missing: &'static str) -> OAuthResult<&str> {
+        self.get(name)?.ok_or(ErrorCode::InvalidRequest.because(if_missing))
+    }
+
+    /// With an empty `value`, this removes the parameter.
+    pub(crate) fn with(mut self, name: &str, value: &str) -> Self {
+        self.0.retain(|(key, _)| key != name);
+        self.0.extend((!value.is_empty()).then(|| (name.to_owned(), value.to_owned())));
+        self
+    }
+
+    pub fn encode(&self) -> String {
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(&self.0).finish()
+    }
+}

@@ -1,0 +1,94 @@
+//! Where a client may have its user sent.
+
+use url::{Host, Url};
+
+const MAX_LENGTH: usize = 500;
+
+/// Schemes that run, show or fetch something, in place of opening an app.
+const NOT_AN_APP: [&str; 14] = [
+    "about",
+    "blob",
+    "chrome",
+    "data",
+    "file",
+    "filesystem",
+    "ftp",
+    "intent",
+    "javascript",
+    "mailto",
+    "vbscript",
+    "view-source",
+    "ws",
+    "wss",
+];
+
+fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.is_loopback(),
+        host => host == Some(Host::Domain("localhost")),
+    }
+}
+
+/// Whether what is sent there stays off the network, or is encrypted.
+pub(crate) fn is_confidential(url: &Url) -> bool {
+    let is_local = is_loopback(url) || url.domain().is_some_and(|it| it.ends_with(".localhost"));
+    url.scheme() == "https" || (url.scheme() == "http" && is_local)
+}
+
+/// The error completes the sentence "A redirect URI …".
+pub(crate) fn check(text: &str) -> Result<(), &'static str> {
+    let is_plain = text.bytes().all(|b| b.is_ascii_graphic() && !b"\\\"'<>*".contains(&b));
+    let url = Url::parse(text).ok().filter(|_| is_plain && text.len() <= MAX_LENGTH);
+    let url = url.ok_or("must be a whole URL of at most 500 characters, with no wildcard")?;
+    let is_web = matches!(url.scheme(), "http" | "https");
+    if url.fragment().is_some() || !url.username().is_empty() || url.password().is_some() {
+        Err("cannot have a fragment, username or password")
+    } else if is_web && !text.starts_with(&format!("{}://", url.scheme())) {
+        Err("must begin with https://")
+    } else if (is_web && !is_confidential(&url)) || NOT_AN_APP.contains(&url.scheme()) {
+        Err("must use https, http on this machine, or an app's own scheme")
+    } else if url.cannot_be_a_base() {
+        Err("must have a slash after its scheme")
+    } else {
+        Ok(())
+    }
+}
+
+/// The text must be the same. Only on loopback may the port differ (RFC 8252, section 7.3).
+pub(crate) fn matches(registered: &str, given: &str) -> bool {
+    registered == given
+        || without_port(registered).is_some_and(|it| Some(it) == without_port(given))
+}
+
+fn without_port(text: &str) -> Option<(String, &str)> {
+    let url = Url::parse(text).ok().filter(|url| url.scheme() == "http" && is_loopback(url))?;
+    let host = url.host_str()?;
+    let rest = text.strip_prefix("http://")?.strip_prefix(host)?;
+    let after_port = |rest| str::trim_start_matches(rest, |c: char| c.is_ascii_digit());
+    let rest = rest.strip_prefix(':').map_or(rest, after_port);
+    (rest.is_empty() || rest.starts_with(['/', '?'])).then(|| (host.to_owned(), rest))
+}
+
+/// `uri` with further query parameters. What it has stays as it is written.
+pub(crate) fn with_parameters(uri: &str, parameters: &[(&str, Option<&str>)]) -> String {
+    let pairs = parameters.iter().filter_map(|&(name, value)| Some((name, value?)));
+    let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
+    match (query.is_empty(), uri.contains('?')) {
+        (true, _) => uri.to_owned(),
+        (_, true) => format!("{uri}&{query}"),
+        (_, false) => format!("{uri}?{query}"),
+    }
+}
+
+/// What a person can judge: the host, or the app's scheme.
+pub(crate) fn describe(uri: &str) -> String {
+    match Url::parse(uri) {
+        Ok(url) if is_loopback(&url) && url.scheme() == "http" => {
+            format!("a program on this device ({})", url.authority())
+        }
+        Ok(url) if matches!(url.scheme(), "http" | "https") => url.authority().to_owned(),
+        Ok(url) => format!("the app on this device that opens {}: links", url.scheme()),
+        Err(_) => uri.to_owned(),
+    }
+}

@@ -1,0 +1,33 @@
+//! Which scopes a client can have.
+
+use crate::base::scope::{ADMIN_SCOPE, is_scope};
+
+pub(crate) const OPENID: &str = "openid";
+pub(crate) const PROFILE: &str = "profile";
+pub(crate) const EMAIL: &str = "email";
+pub(crate) const OFFLINE_ACCESS: &str = "offline_access";
+
+/// Every client may ask for these.
+pub(crate) const STANDARD: [&str; 4] = [OPENID, PROFILE, EMAIL, OFFLINE_ACCESS];
+
+pub(crate) fn is_standard(scope: &str) -> bool {
+    STANDARD.contains(&scope)
+}
+
+/// The error completes the sentence "A scope …".
+pub(crate) fn check_for_client(scope: &str) -> Result<(), &'static str> {
+    let folded = scope.to_ascii_lowercase();
+    if !is_scope(scope) {
+        Err("must be 1 to 64 letters, digits and : . _ - /")
+    } else if folded == ADMIN_SCOPE || folded.starts_with("latchkey:") {
+        Err("of a client cannot be admin, or begin with latchkey:")
+    } else {
+        Ok(())
+    }
+}
+
+/// A `scope` parameter's entries, in their order and each once.
+pub(crate) fn split(text: &str) -> Vec<String> {
+    let mut seen = std::collections::HashSet::new();
+    text.split(' ').filter(|it| !it.is_empty() && seen.insert(*it)).map(str::to_owned).collect()
+}

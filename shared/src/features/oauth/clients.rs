@@ -1,0 +1,219 @@
+//! The clients that an admin manages.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::{
+    App, Error, Result,
+    app::Actor,
+    base::{
+        clock, crypto, names,
+        oauth::{redirect_uri, resource::Resource, scopes},
+    },
+    ledger::{audit, directory},
+    platform::store::{Query, Record, Table, Write},
+    records::{
+        event::Action,
+        oauth::client::{self, Client, Owner},
+    },
+};
+
+const MOST_CLIENTS: usize = 500;
+const MOST_URIS: usize = 10;
+const MOST_SCOPES: usize = 50;
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct NewClient {
+    pub name: String,
+    pub redirect_uris: Vec<String>,
+    pub post_logout_redirect_uris: Vec<String>,
+    /// It runs where it can keep no secret: in a browser, or on a device.
+    pub public: bool,
+    /// It is your own, and so asks for no consent.
+    pub first_party: bool,
+    pub scopes: Vec<String>,
+    /// With none, it may name any.
+    pub resources: Vec<String>,
+    /// The user for whom it acts with client credentials.
+    pub owner: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct ClientInfo {
+    pub client_id: String,
+    /// Only in the reply that made it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub client_secret: Option<String>,
+    pub name: String,
+    pub redirect_uris: Vec<String>,
+    pub post_logout_redirect_uris: Vec<String>,
+    pub public: bool,
+    pub first_party: bool,
+    pub self_registered: bool,
+    pub scopes: Vec<String>,
+    pub resources: Vec<String>,
+    pub owner_id: Option<String>,
+    pub created_at: String,
+}
+
+impl ClientInfo {
+    fn of(client: Client, client_secret: Option<String>) -> Self {
+        Self {
+            public: client.is_public(),
+            self_registered: client.is_self_registered(),
+            client_id: client.id,
+            client_secret,
+            name: client.name,
+            redirect_uris: client.redirect_uris,
+            post_logout_redirect_uris: client.post_logout_redirect_uris,
+            first_party: client.is_first_party,
+            scopes: client.scopes,
+            resources: client.resources,
+            owner_id: client.owner.map(|owner| owner.user_id.to_string()),
+            created_at: clock::rfc3339(client.created_at),
+        }
+    }
+}
+
+pub(super) fn is_name(name: &str) -> bool {
+    (1..=80).contains(&name.trim().chars().count()) && !name.contains(names::is_invisible)
+}
+
+pub(super) fn check_uris(field: &'static str, uris: &[String]) -> Result<()> {
+    if uris.len() > MOST_URIS {
+        return Err(Error::invalid(field, "A client has at most 10 such URIs"));
+    }
+    let check = |uri: &String| redirect_uri::check(uri);
+    uris.iter()
+        .try_for_each(check)
+        .map_err(|problem| Error::invalid(field, format!("A redirect URI {problem}")))
+}
+
+impl NewClient {
+    fn check(&self) -> Result<()> {
+        if !is_name(&self.name) {
+            return Err(Error::invalid("name", "A name has 1 to 80 visible characters"));
+        }
+        check_uris("redirect_uris", &self.redirect_uris)?;
+        check_uris("post_logout_redirect_uris", &self.post_logout_redirect_uris)?;
+        if self.redirect_uris.is_empty() && self.owner.is_none() {
+            return Err(Error::invalid(
+                "redirect_uris",
+                "A client needs a redirect URI or an owner",
+            ));
+        }
+        if self.public && self.owner.is_some() {
+            return Err(Error::invalid(
+                "owner",
+                "A public client has no secret, and so can have no owner",
+            ));
+        }
+        if self.scopes.len().max(self.resources.len()) > MOST_SCOPES {
+            return Err(Error::invalid(
+                "scopes",
+                "A client has at most 50 scopes and 50 resources",
+            ));
+        }
+        let bad_scope = |problem| Error::invalid("scopes", format!("A scope {problem}"));
+        self.scopes
+            .iter()
+            .try_for_each(|scope| scopes::check_for_client(scope).map_err(bad_scope))?;
+        // Not compared with the settings, which the command may not have. Each request is.
+        let bad_resource =
+            |problem| Error::invalid("resources", format!("The list of resources {problem}"));
+        self.resources
+            .iter()
+            .try_for_each(|it| it.parse::<Resource>().map(drop).map_err(bad_resource))
+    }
+}
+
+fn managed() -> Query {
+    Query::new(Table::Sessions, client::MANAGED)
+}
+
+/// No API key may, since a client with an owner is a credential.
+pub async fn create(app: &App, actor: &Actor, new: NewClient) -> Result<ClientInfo> {
+    actor.require_full_grant()?;
+    new.check()?;
+    if app.store.count(managed()).await? >= MOST_CLIENTS {
+        return Err(Error::Conflict("There are 500 clients: delete one first".to_owned()));
+    }
+    let owner = match &new.owner {
+        Some(name) => Some(directory::require(app, name).await?),
+        None => None,
+    };
+    if owner.as_ref().is_some_and(|owner| owner.suspended) {
+        return Err(Error::invalid("owner", "This user is suspended"));
+    }
+    let (id, name) = (crypto::random_hex::<16>(), new.name.trim().to_owned());
+    let mut client = Client {
+        post_logout_redirect_uris: new.post_logout_redirect_uris,
+        is_first_party: new.first_party,
+        may_use_device_flow: !new.redirect_uris.is_empty(),
+        scopes: scopes::split(&new.scopes.join(" ")),
+        resources: scopes::split(&new.resources.join(" ")),
+        owner: owner.as_ref().map(Owner::of),
+        ..Client::new(id, name, new.redirect_uris.clone(), app.now())
+    };
+    let secret = (!new.public).then(|| client.renew_secret());
+    let event = audit::entry(app, actor, Action::ClientCreated, owner.as_ref(), Some(&client.id))?;
+    app.store.transact(vec![Write::put(&client)?, event]).await?;
+    Ok(ClientInfo::of(client, secret))
+}
+
+/// Newest first. Those that registered themselves are left out: there may be many.
+pub async fn list(app: &App) -> Result<Vec<ClientInfo>> {
+    let mut clients: Vec<Client> = app.store.query(managed()).await?;
+    clients.sort_by_key(|client| std::cmp::Reverse(client.created_at));
+    Ok(clients.into_iter().map(|client| ClientInfo::of(client, None)).collect())
+}
+
+async fn require(app: &App, id: &str) -> Result<Client> {
+    app.store.get(&client::key(id)).await?.ok_or(Error::NotFound("client"))
+}
+
+pub async fn show(app: &App, id: &str) -> Result<ClientInfo> {
+    Ok(ClientInfo::of(require(app, id).await?, None))
+}
+
+/// Ends the old secret and its machine tokens at once. It also lets the client act again for an
+/// owner whose API keys were ended.
+pub async fn rotate_secret(app: &App, actor: &Actor, id: &str) -> Result<ClientInfo> {
+    actor.require_full_grant()?;
+    let mut client = require(app, id).await?;
+    let Some(old) = client.secret_hash.clone() else {
+        return Err(Error::Conflict("A public client has no secret".to_owned()));
+    };
+    let owner = match &client.owner {
+        Some(owner) => directory::get(app, owner.user_id).await?,
+        None => None,
+    };
+    client.owner = owner.as_ref().map(Owner::of);
+    let secret = client.renew_secret();
+    let write = Write::put(&client)?.when("secret_hash = :old").text(":old", old.as_str());
+    let event = audit::entry(app, actor, Action::ClientSecretRotated, owner.as_ref(), Some(id))?;
+    let lost = Error::Conflict("The client changed meanwhile: try again".to_owned());
+    app.store.transact_or(vec![write, event], lost).await?;
+    Ok(ClientInfo::of(client, Some(secret)))
+}
+
+/// Ends all its tokens.
+pub async fn delete(app: &App, actor: &Actor, id: &str) -> Result<()> {
+    let client = require(app, id).await?;
+    let event = audit::entry(app, actor, Action::ClientDeleted, None, Some(id))?;
+    app.store.transact(vec![Write::delete(client.key()), event]).await.map(drop)
+}
+
+/// For a user who is being deleted. A client that others sign in to stays, without its owner.
+pub(super) async fn forget_owner(app: &App, user_id: Uuid) -> Result<()> {
+    let mut owned: Vec<Client> = app.store.query(managed()).await?;
+    owned.retain(|client| client.owner.as_ref().is_some_and(|owner| owner.user_id == user_id));
+    let forget = |client: &Client| match client.redirect_uris[..] {
+        [] => Write::delete(client.key()),
+        _ => Write::update(client.key(), "REMOVE #owner").when("attribute_exists(pk)"),
+    };
+    app.store.write_each(owned.iter().map(forget).collect()).await
+}

@@ -1,0 +1,242 @@
+//! Consent, and the connected apps that it leaves.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::clients;
+use crate::{
+    App, Error, Result,
+    app::Caller,
+    auth::account::By,
+    base::clock::{self, DAY},
+    credentials::{
+        oauth::{client_secret::is_admitted, grants},
+        sessions::{self, ActiveSession},
+    },
+    ledger::{audit, edit::Edit},
+    platform::store::{Origin, Query, Record, Table, Write},
+    records::{
+        event::Action,
+        oauth::{
+            client::{self, Client},
+            connection::{self, Access, Connection},
+            grant::Approval,
+        },
+        session::{Kind, LoginFacts, LoginMethod},
+        user::{Stamp, User},
+    },
+};
+
+/// So many fit one batch read.
+const MOST_CONNECTIONS: usize = 100;
+
+/// Consent is forgotten this long after the last grant that it could have led to has ended.
+const REMEMBERED_FOR: u64 = 180 * DAY;
+
+/// The browser's session. Nothing else can consent.
+pub(super) async fn signed_in(app: &App, caller: &Caller) -> Result<Option<ActiveSession>> {
+    for cookie in caller.cookies(&app.settings.cookies.session) {
+        if let Some(active) = sessions::check_cookie(app, cookie, Kind::Cookie).await? {
+            return Ok(Some(active));
+        }
+    }
+    Ok(None)
+}
+
+/// What a consent page has to show.
+#[non_exhaustive]
+pub struct Consent {
+    pub username: String,
+    pub client_name: String,
+    /// It chose its name itself.
+    pub is_self_registered: bool,
+    /// The host of the document that describes it.
+    pub published_at: Option<String>,
+    /// None for a device.
+    pub destination: Option<String>,
+    pub resource: Option<String>,
+    pub scopes: Vec<String>,
+}
+
+impl Consent {
+    pub(super) fn new(user: &User, client: &Client, access: &Access) -> Self {
+        let document = url::Url::parse(&client.id).ok();
+        Self {
+            username: user.username.clone(),
+            client_name: client.name.clone(),
+            is_self_registered: client.is_self_registered(),
+            published_at: document.map(|url| url.authority().to_owned()),
+            destination: None,
+            resource: access.resource.clone(),
+            scopes: access.scopes.clone(),
+        }
+    }
+}
+
+/// Records that the user allows `access`. Without `may_add`, it must be on record already.
+pub(super) async fn approve(
+    app: &App,
+    caller: &Caller,
+    active: &ActiveSession,
+    (client, access): (&Client, &Access),
+    may_add: bool,
+) -> Result<Option<Approval>> {
+    let key = connection::key(active.user.id, &client.id);
+    // Only another consent or a disconnection at the same moment makes an attempt fail.
+    for _ in 0..3 {
+        let stored = app.store.get::<Connection>(&key).await?;
+        let current = stored.clone().filter(|it| it.counts_for(&active.user, client));
+        let is_allowed = current.as_ref().is_some_and(|it| it.allows(access));
+        if !is_allowed && !may_add {
+            return Ok(None);
+        }
+        if stored.is_none() {
+            make_room(app, &active.user).await?;
+        }
+        let mut connection = current.unwrap_or_else(|| new(app, &active.user, client));
+        let approval = approval(active, &connection, access);
+        let due = app.now() + app.settings.lifetimes.refresh_session + REMEMBERED_FOR;
+        if is_allowed && connection.expires_at + 30 * DAY > due {
+            return Ok(Some(approval));
+        }
+        connection.allow(access);
+        connection.expires_at = due;
+        let write = Write::put(&connection)?;
+        let mut writes = vec![match stored {
+            Some(stored) => write.when("stamp = :stamp").text(":stamp", &stored.stamp.0),
+            None => write
+                .when("attribute_not_exists(pk) OR expires_at <= :now")
+                .number(":now", app.now()),
+        }];
+        if !is_allowed {
+            let (actor, user) = (caller.acting_as(&active.user), Some(&active.user));
+            writes.push(audit::entry(app, &actor, Action::AppConnected, user, Some(&client.id))?);
+        }
+        if app.store.transact(writes).await?.is_none() {
+            return Ok(Some(approval));
+        }
+    }
+    Err(Error::unavailable("a connection would not settle"))
+}
+
+fn new(app: &App, user: &User, client: &Client) -> Connection {
+    Connection {
+        user_id: user.id,
+        client_id: client.id.clone(),
+        stamp: Stamp::fresh(),
+        client_stamp: client.stamp.clone(),
+        session_stamp: user.valid_sessions.stamp.clone(),
+        allowed: Vec::new(),
+        created_at: app.now(),
+        expires_at: 0,
+        origin: Origin::default(),
+    }
+}
+
+fn approval(active: &ActiveSession, connection: &Connection, access: &Access) -> Approval {
+    let amr: &[&str] = match active.session.login {
+        Some(LoginFacts { method: LoginMethod::Password, second_factor: true }) => {
+            &["pwd", "otp", "mfa"]
+        }
+        Some(LoginFacts { method: LoginMethod::Password, .. }) => &["pwd"],
+        Some(LoginFacts { method: LoginMethod::Passkey, .. }) => &["pop", "mfa"],
+        Some(LoginFacts { method: LoginMethod::Link, .. }) => &["email"],
+        _ => &[],
+    };
+    Approval {
+        user_id: active.user.id,
+        client_id: connection.client_id.clone(),
+        connection_stamp: connection.stamp.clone(),
+        access: access.clone(),
+        auth_time: active.session.created_at,
+        amr: amr.iter().map(|&method| method.to_owned()).collect(),
+    }
+}
+
+fn query(user_id: Uuid) -> Query {
+    Query::new(Table::Sessions, connection::partition(user_id))
+}
+
+/// A user's connections, each with its client if it still counts.
+async fn stored(app: &App, user: &User) -> Result<Vec<(Connection, Option<Client>)>> {
+    let mut found = Vec::new();
+    for connections in app.store.query::<Connection>(query(user.id)).await?.chunks(MOST_CONNECTIONS)
+    {
+        let keys: Vec<_> = connections.iter().map(|it| client::key(&it.client_id)).collect();
+        let mut items = app.store.get_many(&keys.iter().collect::<Vec<_>>()).await?;
+        for (connection, key) in connections.iter().zip(&keys) {
+            let counts = |it: &Client| is_admitted(app, it) && connection.counts_for(user, it);
+            found.push((connection.clone(), items.take(key)?.filter(counts)));
+        }
+    }
+    Ok(found)
+}
+
+async fn make_room(app: &App, user: &User) -> Result<()> {
+    if app.store.count(query(user.id)).await? < MOST_CONNECTIONS {
+        return Ok(());
+    }
+    let (ended, live): (Vec<_>, Vec<_>) =
+        stored(app, user).await?.into_iter().partition(|(_, client)| client.is_none());
+    if live.len() >= MOST_CONNECTIONS {
+        let advice = "You have 100 connected apps: disconnect one on your account page first";
+        return Err(Error::Conflict(advice.to_owned()));
+    }
+    app.store.delete_each(ended.iter().map(|(connection, _)| connection.key()).collect()).await
+}
+
+#[derive(Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct ConnectedApp {
+    /// Names the connection for ending it.
+    pub id: String,
+    pub client_id: String,
+    pub name: String,
+    pub resources: Vec<String>,
+    pub scopes: Vec<String>,
+    pub created_at: String,
+}
+
+/// Newest first.
+pub async fn list(app: &App, user: &User) -> Result<Vec<ConnectedApp>> {
+    let describe = |(connection, client): (Connection, Option<Client>)| {
+        let mut scopes: Vec<_> =
+            connection.allowed.iter().flat_map(|it| it.scopes.clone()).collect();
+        scopes.sort();
+        scopes.dedup();
+        Some(ConnectedApp {
+            name: client?.name,
+            id: connection.stamp.0,
+            client_id: connection.client_id,
+            resources: connection.allowed.into_iter().filter_map(|it| it.resource).collect(),
+            scopes,
+            created_at: clock::rfc3339(connection.created_at),
+        })
+    };
+    let mut apps: Vec<_> = stored(app, user).await?.into_iter().filter_map(describe).collect();
+    apps.sort_by(|a, b| b.created_at.cmp(&a.created_at));
+    Ok(apps)
+}
+
+/// Ends the app's tokens, and makes it ask for consent again.
+pub async fn disconnect(app: &App, by: By<'_>, id: &str) -> Result<()> {
+    let end = |edit: &mut Edit, all: Vec<Connection>| {
+        let found = all.into_iter().find(|connection| connection.stamp.0 == id);
+        let connection = found.ok_or(Error::NotFound("connected app"))?;
+        edit.also(Write::delete(connection.key()));
+        edit.audit(Action::AppDisconnected, Some(&connection.client_id))
+    };
+    by.edit(app)?.apply_with(|| app.store.query(query(by.user().id)), end).await
+}
+
+/// Removes all that OAuth holds of a user.
+pub(crate) async fn purge(app: &App, user_id: Uuid) -> Result<()> {
+    let (connections, grants, ()) = tokio::try_join!(
+        app.store.query::<Connection>(query(user_id)),
+        grants::stored(app, user_id),
+        clients::forget_owner(app, user_id)
+    )?;
+    let keys = connections.iter().map(Record::key).chain(grants.iter().map(Record::key));
+    app.store.delete_each(keys.collect()).await
+}

@@ -1,0 +1,140 @@
+//! Asking about a token, and ending one: userinfo, introspection (RFC 7662), revocation (RFC 7009).
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::{
+    App, Result,
+    app::Caller,
+    base::oauth::{
+        error::{ErrorCode, OAuthResult},
+        parameters::Parameters,
+        scopes::OPENID,
+    },
+    credentials::oauth::{
+        access_token::{self, ActiveToken},
+        client_secret,
+        id_token::UserClaims,
+        refresh_token::{RefreshToken, Standing},
+    },
+    platform::store::Record,
+    records::oauth::{
+        client::Client,
+        grant::{self, RevokedToken},
+    },
+};
+
+pub async fn userinfo(app: &App, token: &str) -> OAuthResult<UserClaims> {
+    let active = access_token::check(app, token).await?;
+    let active = active
+        .ok_or(ErrorCode::InvalidToken.because("The token is unknown, expired or revoked"))?;
+    let access = active.claims.access();
+    ErrorCode::InsufficientScope.unless(access.has(OPENID), "The token lacks the scope openid")?;
+    Ok(UserClaims::of(&active.user, &access))
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Introspection {
+    active: bool,
+    #[serde(flatten)]
+    token: Option<Facts>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Facts {
+    iss: String,
+    sub: String,
+    client_id: String,
+    scope: String,
+    iat: u64,
+    exp: u64,
+    /// These two only for an access token, so that a refresh token cannot pass for one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    aud: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    token_type: Option<&'static str>,
+}
+
+pub async fn introspect(
+    app: &App,
+    caller: &Caller,
+    form: &Parameters,
+) -> OAuthResult<Introspection> {
+    let client = client_secret::authenticate(app, caller, form).await?;
+    ErrorCode::InvalidClient
+        .unless(!client.is_public(), "Introspection needs a client with a secret")?;
+    let text = form.require("token", "token is missing")?;
+    let token = match RefreshToken::parse(text) {
+        Some(token) => refresh_facts(app, caller, &client, &token).await?,
+        None => access_token::check(app, text)
+            .await?
+            .filter(|it| may_see(app, &client, it))
+            .map(access_facts),
+    };
+    Ok(Introspection { active: token.is_some(), token })
+}
+
+/// A client sees its own tokens and those for the resources that it lists. A first-party one sees all.
+fn may_see(app: &App, client: &Client, token: &ActiveToken) -> bool {
+    let audience = app.settings.oauth.resource(&token.claims.aud);
+    client.id == token.client.id
+        || client.is_first_party
+        || audience.is_some_and(|audience| client.resources.iter().any(|own| audience.is(own)))
+}
+
+fn access_facts(ActiveToken { claims, .. }: ActiveToken) -> Facts {
+    Facts {
+        iss: claims.iss,
+        sub: claims.sub.to_string(),
+        client_id: claims.client_id,
+        scope: claims.scope,
+        iat: claims.iat,
+        exp: claims.exp,
+        aud: Some(claims.aud),
+        token_type: Some("Bearer"),
+    }
+}
+
+async fn refresh_facts(
+    app: &App,
+    caller: &Caller,
+    client: &Client,
+    token: &RefreshToken,
+) -> Result<Option<Facts>> {
+    let (grant, parties) = token.read(app, &client.id).await?;
+    let grant = grant.filter(|grant| matches!(token.standing(app, grant), Standing::Current));
+    let grant = grant.filter(|grant| parties.upholding(app, &grant.approval).is_some());
+    Ok(grant.map(|grant| Facts {
+        iss: caller.public_url.clone(),
+        sub: token.user_id.to_string(),
+        client_id: grant.approval.client_id,
+        scope: grant.approval.access.scopes.join(" "),
+        iat: grant.created_at,
+        exp: grant.expires_at,
+        aud: None,
+        token_type: None,
+    }))
+}
+
+/// Ends the token, and with a user's token all others of its grant. A dead one is no error.
+pub async fn revoke(app: &App, caller: &Caller, form: &Parameters) -> OAuthResult<()> {
+    let client = client_secret::authenticate(app, caller, form).await?;
+    let text = form.require("token", "token is missing")?;
+    let require_own =
+        |id: &str| ErrorCode::InvalidGrant.unless(id == client.id, "The token is another client's");
+    if let Some(token) = RefreshToken::parse(text) {
+        if let (Some(grant), _) = token.read(app, &client.id).await? {
+            require_own(&grant.approval.client_id)?;
+            app.store.delete_each(vec![grant.key()]).await?;
+        }
+    } else if let Some(ActiveToken { claims, .. }) = access_token::check(app, text).await? {
+        require_own(&claims.client_id)?;
+        match claims.sid {
+            Some(id) => app.store.delete_each(vec![grant::key(claims.sub, &id)]).await?,
+            None => {
+                app.store.put(&RevokedToken { jti: claims.jti, expires_at: claims.exp }).await?
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,200 @@
+//! Clients that nobody set up: they register themselves (RFC 7591), or their id is the URL of a
+//! document that describes them. Their number is limited, and they go when nobody uses them.
+
+use serde::{Deserialize, Serialize};
+use url::Url;
+use utoipa::ToSchema;
+
+use super::{clients, token::DEVICE_GRANT};
+use crate::{
+    App, Result,
+    app::Caller,
+    base::{
+        clock::{DAY, HOUR},
+        crypto,
+        error::Refusal,
+        oauth::error::{ErrorCode, OAuthError, OAuthResult},
+        rate::Rate,
+    },
+    credentials::oauth::client_secret,
+    ledger::rate_limit,
+    platform::{
+        public_document,
+        store::{Record, Write},
+    },
+    records::oauth::client::{self, Client},
+};
+
+const PER_ADDRESS: Rate = Rate::new(60, HOUR);
+const IN_ALL: Rate = Rate::new(2000, HOUR);
+
+/// Until a user first signs in to it.
+const UNUSED_FOR: u64 = DAY;
+/// After its last grant has ended.
+const USED_FOR: u64 = 90 * DAY;
+const DOCUMENT_TRUSTED_FOR: u64 = HOUR;
+
+/// What a client says of itself. Other fields are ignored, `scope` too: the settings decide.
+#[derive(Default, Deserialize, Serialize, ToSchema)]
+#[serde(default)]
+pub struct ClientMetadata {
+    client_name: Option<String>,
+    redirect_uris: Vec<String>,
+    post_logout_redirect_uris: Vec<String>,
+    /// `none`, `client_secret_basic` (the default) or `client_secret_post`.
+    token_endpoint_auth_method: Option<String>,
+    grant_types: Option<Vec<String>>,
+    response_types: Option<Vec<String>>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Registered {
+    client_id: String,
+    client_id_issued_at: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    client_secret: Option<String>,
+    /// Always 0: it lasts as long as the client.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    client_secret_expires_at: Option<u64>,
+    #[serde(flatten)]
+    metadata: ClientMetadata,
+}
+
+impl ClientMetadata {
+    /// The client, still public. This also fills in the defaults, and drops what is not granted.
+    fn accept(&mut self, app: &App, id: String) -> OAuthResult<Client> {
+        use ErrorCode::{InvalidClientMetadata, InvalidRedirectUri};
+        let grants = self.grant_types.get_or_insert_with(|| vec!["authorization_code".to_owned()]);
+        grants.retain(|it| ["authorization_code", "refresh_token", DEVICE_GRANT].contains(&&**it));
+        let [uses_code, uses_device] =
+            ["authorization_code", DEVICE_GRANT].map(|name| grants.iter().any(|it| it == name));
+        InvalidClientMetadata
+            .unless(uses_code || uses_device, "A client must use the code or device flow")?;
+        let responses = self.response_types.get_or_insert_with(|| vec!["code".to_owned()]);
+        InvalidClientMetadata
+            .unless(responses.iter().all(|it| it == "code"), "The only response type is code")?;
+        let name = self.client_name.get_or_insert_with(|| "An unnamed app".to_owned());
+        InvalidClientMetadata
+            .unless(clients::is_name(name), "client_name must have 1 to 80 visible characters")?;
+        let are_sound = [&self.redirect_uris, &self.post_logout_redirect_uris]
+            .iter()
+            .all(|uris| clients::check_uris("", uris).is_ok());
+        InvalidRedirectUri.unless(
+            are_sound && !(uses_code && self.redirect_uris.is_empty()),
+            "Give 1 to 10 redirect URIs with https, http on this machine, or an app's own scheme",
+        )?;
+        Ok(Client {
+            post_logout_redirect_uris: self.post_logout_redirect_uris.clone(),
+            may_use_device_flow: uses_device,
+            expires_at: Some(app.now() + UNUSED_FOR),
+            ..Client::new(id, name.trim().to_owned(), self.redirect_uris.clone(), app.now())
+        })
+    }
+}
+
+async fn admit(app: &App, caller: &Caller, what: &str) -> Result<()> {
+    rate_limit::hit(app, &format!("oauth-{what}#{}", caller.bucket()), PER_ADDRESS).await?;
+    rate_limit::hit(app, &format!("oauth-{what}"), IN_ALL).await
+}
+
+pub async fn register(app: &App, caller: &Caller, body: &[u8]) -> OAuthResult<Registered> {
+    if !app.settings.oauth.open_clients {
+        return Err(OAuthError::Other(Refusal::NoSuchRoute.into()));
+    }
+    let mut metadata: ClientMetadata =
+        object(body).and_then(|fields| serde_json::from_value(fields).ok()).ok_or(
+            ErrorCode::InvalidClientMetadata.because("The body must be client metadata in JSON"),
+        )?;
+    let mut client =
+        metadata.accept(app, format!("{}{}", client::OPEN_PREFIX, crypto::random_hex::<16>()))?;
+    let method =
+        metadata.token_endpoint_auth_method.get_or_insert_with(|| "client_secret_basic".to_owned());
+    let client_secret = match &**method {
+        "none" => None,
+        "client_secret_basic" | "client_secret_post" => Some(client.renew_secret()),
+        _ => {
+            return Err(ErrorCode::InvalidClientMetadata
+                .because("That token_endpoint_auth_method is not supported"));
+        }
+    };
+    admit(app, caller, "registrations").await?;
+    app.store.put(&client).await?;
+    Ok(Registered {
+        client_id: client.id,
+        client_id_issued_at: client.created_at,
+        client_secret_expires_at: client_secret.is_some().then_some(0),
+        client_secret,
+        metadata,
+    })
+}
+
+/// A JSON object, without the fields that are `null`.
+fn object(body: &[u8]) -> Option<serde_json::Value> {
+    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
+    let mut fields: serde_json::Map<_, _> = serde_json::from_slice(body).ok()?;
+    fields.retain(|_, value| !value.is_null());
+    Some(fields.into())
+}
+
+/// Keeps a client that registered itself until well after `needed_until`.
+pub(super) async fn keep(app: &App, client: &Client, needed_until: u64) -> Result<()> {
+    if client.expires_at.is_some_and(|expires_at| expires_at < needed_until + USED_FOR / 2) {
+        let extend = Write::set(client.key(), "expires_at = :until").when("attribute_exists(pk)");
+        app.store
+            .write(extend.number(":until", needed_until + USED_FOR).trusting_refusals())
+            .await?;
+    }
+    Ok(())
+}
+
+/// The client with this id, from its document if it has one and the stored copy is old.
+pub(super) async fn find_or_fetch(app: &App, caller: &Caller, id: &str) -> OAuthResult<Client> {
+    let unknown =
+        || ErrorCode::InvalidClient.because("This link names an app that is not known here");
+    let stored = client_secret::find(app, id).await?;
+    let is_current =
+        |it: &Client| it.fetched_at.is_none_or(|at| at + DOCUMENT_TRUSTED_FOR > app.now());
+    if let Some(client) = stored.clone().filter(is_current) {
+        return Ok(client);
+    }
+    let url = document_url(app, id).ok_or_else(unknown)?;
+    admit(app, caller, "documents").await?;
+    let body = public_document::fetch(&url).await;
+    let unusable = ErrorCode::InvalidClient
+        .because("The document that describes this app cannot be fetched or used");
+    let mut client = body.and_then(|body| of_document(app, id, &body)).ok_or(unusable)?;
+    let write = match stored {
+        Some(known) => {
+            (client.stamp, client.created_at) = (known.stamp, known.created_at);
+            (client.expires_at, client.origin) =
+                (client.expires_at.max(known.expires_at), known.origin);
+            Write::put(&client)?.when("stamp = :stamp").text(":stamp", &client.stamp.0)
+        }
+        None => Write::put(&client)?
+            .when("attribute_not_exists(pk) OR expires_at <= :now")
+            .number(":now", app.now()),
+    };
+    let outcome = app.store.write(write.trusting_refusals()).await?;
+    if outcome.applied() { Ok(client) } else { outcome.current(&app.store)?.ok_or_else(unknown) }
+}
+
+/// An ID token's audience is the client's id, which so must not be one that opens something.
+fn document_url(app: &App, id: &str) -> Option<Url> {
+    let settings = &app.settings;
+    let url = Url::parse(id).ok().filter(|url| url.as_str() == id && id.len() <= 500)?;
+    let is_sound = client::has_document(id)
+        && url.path() != "/"
+        && id.strip_prefix(&url.origin().ascii_serialization()) == Some(url.path());
+    let is_an_audience = id == settings.audience || settings.oauth.resource(id).is_some();
+    (settings.oauth.open_clients && is_sound && !is_an_audience).then_some(url)
+}
+
+/// A published document can hold no secret, so its client is public.
+fn of_document(app: &App, id: &str, body: &[u8]) -> Option<Client> {
+    let fields =
+        object(body).filter(|it| it["client_id"] == id && it["client_secret"].is_null())?;
+    let mut metadata: ClientMetadata = serde_json::from_value(fields).ok()?;
+    let is_public = metadata.token_endpoint_auth_method.as_deref().is_none_or(|it| it == "none");
+    let client = metadata.accept(app, id.to_owned()).ok().filter(|_| is_public)?;
+    Some(Client { fetched_at: Some(app.now()), ..client })
+}
