@@ -101,6 +101,9 @@ Parameters:
     Default: 40/10s
     AllowedPattern: ^[0-9]+/[0-9]+[smh]$
     Description: Requests per client address on routes that take a password or a code.
+  OAuthResources: {Type: String, Default: "", Description: "The URLs of the APIs that OAuth tokens can be for, separated by commas."}
+  OpenClientScopes: {Type: String, Default: "", Description: "The scopes that self-registered OAuth clients may ask for, separated by commas."}
+  OpenClientResources: {Type: String, Default: "", Description: Those of OAuthResources that self-registered clients may ask for.}
   RouteRules:
     Type: String
     Default: ""
@@ -110,6 +113,7 @@ Parameters:
     Default: ""
     AllowedPattern: ^(arn:[^:]+:secretsmanager:.+)?$
     Description: A secret of yours that holds further settings as a JSON object.
+  EnableOpenClients: {<<: *switch, Default: "false", Description: "Lets OAuth clients register themselves, as MCP clients do."}
   EnablePages: {<<: *switch, Default: "true", Description: The hosted pages.}
   EnableSignUp: {<<: *switch, Default: "false", Description: Let anyone create an account. Needs MailFrom.}
   MailFrom:
@@ -196,6 +200,10 @@ Globals:
         LATCHKEY_APP_URL: !Ref AppUrl
         LATCHKEY_COOKIE_DOMAIN: !Ref CookieDomain
         LATCHKEY_COOKIE_SAME_SITE: !Ref CookieSameSite
+        LATCHKEY_RESOURCES: !Ref OAuthResources
+        LATCHKEY_OPEN_CLIENTS: !Ref EnableOpenClients
+        LATCHKEY_OPEN_CLIENT_SCOPES: !Ref OpenClientScopes
+        LATCHKEY_OPEN_CLIENT_RESOURCES: !Ref OpenClientResources
         LATCHKEY_RATE_LIMIT: !Ref RateLimit
         LATCHKEY_REFRESH_ROTATION: !Ref RefreshRotation
         LATCHKEY_REQUEST_TOKEN_TTL: !Ref RequestTokenTtl
@@ -346,12 +354,31 @@ Resources:
             - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *api-keys, *system]}
             - {Effect: Allow, Action: dynamodb:Query, Resource: [*names, *sessions, *api-keys, *revocations, *audit, *audit-by-user]}
             - {Effect: Allow, Action: dynamodb:Scan, Resource: [*users]}
-            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *names, *api-keys, *rate-limits, *revocations, *audit]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*users, *names, *sessions, *api-keys, *rate-limits, *revocations, *audit]}
             - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *api-keys, *rate-limits, *users]}
             - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*users, *names, *sessions, *api-keys, *revocations]}
             - {Effect: Allow, Action: dynamodb:ConditionCheckItem, Resource: [*names]}
       Events:
         ApiV1AdminBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/api/v1/admin/{proxy+}"}}
+
+  OAuthFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: rust-cargolambda, BuildProperties: {Binary: latchkey-oauth}}
+    Properties:
+      Description: The OAuth and OpenID Connect endpoints
+      MemorySize: 1024
+      Timeout: 10
+      Policies:
+        - !Ref SecretsPolicy
+        - Statement:
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *sessions, *request-tokens, *system]}
+            - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *system]}
+            - {Effect: Allow, Action: dynamodb:Query, Resource: [*sessions, *revocations]}
+            - {Effect: Allow, Action: dynamodb:PutItem, Resource: [*sessions, *request-tokens, *rate-limits, *system, *audit]}
+            - {Effect: Allow, Action: dynamodb:UpdateItem, Resource: [*sessions, *request-tokens, *rate-limits]}
+            - {Effect: Allow, Action: dynamodb:DeleteItem, Resource: [*sessions, *request-tokens]}
+      Events:
+        OauthBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/oauth/{proxy+}"}}
 
   DiscoveryFunction:
     Type: AWS::Serverless::Function
@@ -430,7 +457,7 @@ Resources:
       Policies:
         - !Ref SecretsPolicy
         - Statement:
-            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names, *sessions, *request-tokens, *api-keys]}
+            - {Effect: Allow, Action: dynamodb:GetItem, Resource: [*users, *names, *sessions, *request-tokens, *api-keys, *system]}
             - {Effect: Allow, Action: dynamodb:BatchGetItem, Resource: [*users, *sessions, *rate-limits]}
             - {Effect: Allow, Action: dynamodb:Query, Resource: [*names, *sessions, *api-keys, *revocations, *audit, *audit-by-user]}
             - {Effect: Allow, Action: dynamodb:Scan, Resource: [*users]}
@@ -454,6 +481,11 @@ Resources:
         ResetBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/reset/{proxy+}"}}
         Verify: {Type: HttpApi, Properties: {<<: *any-method, Path: "/verify"}}
         AuthenticateBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/authenticate/{proxy+}"}}
+        OauthAuthorize: {Type: HttpApi, Properties: {<<: *any-method, Path: "/oauth/authorize"}}
+        OauthConsent: {Type: HttpApi, Properties: {<<: *any-method, Path: "/oauth/consent"}}
+        OauthLogout: {Type: HttpApi, Properties: {<<: *any-method, Path: "/oauth/logout"}}
+        OauthLogoutConfirm: {Type: HttpApi, Properties: {<<: *any-method, Path: "/oauth/logout/confirm"}}
+        Device: {Type: HttpApi, Properties: {<<: *any-method, Path: "/device"}}
         AppBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/app/{proxy+}"}}
         AssetsBelow: {Type: HttpApi, Properties: {<<: *any-method, Path: "/assets/{proxy+}"}}
         Unknown: {Type: HttpApi, Properties: {<<: *any-method, Path: "/{proxy+}"}}

@@ -27,6 +27,7 @@ pub fn apis() -> Vec<Api> {
         latchkey_account::api(),
         latchkey_admin::api(),
         latchkey_passwordless::api(),
+        latchkey_oauth::api(),
         latchkey_pages::api(),
         latchkey_discovery::api(),
         latchkey_example::api(),
@@ -76,19 +77,18 @@ impl Site {
         gateway: &Gateway,
         request: &mut Request,
     ) -> Result<(), (StatusCode, &'static str)> {
+        let app = &self.authorizer;
+        let origin = app.settings.public_url.clone().unwrap_or_else(|| gateway.origin.clone());
         let question = Question {
             method: request.method().clone(),
             paths: vec![request.uri().path().to_owned()],
             headers: request.headers().clone(),
             query: request.uri().query().unwrap_or_default().to_owned(),
-            gateway: gateway.clone(),
+            gateway: Gateway { origin, ..gateway.clone() },
         };
-        let app = &self.authorizer;
         match authorize(app, &app.settings.route_rules, question).await {
             Ok(principal) => {
-                request
-                    .extensions_mut()
-                    .insert(AuthorizerContext(principal.facts().into_iter().collect()));
+                request.extensions_mut().insert(AuthorizerContext(principal.context()));
                 Ok(())
             }
             Err(Error::Unavailable { .. }) => {

@@ -8,6 +8,7 @@ mod assurance;
 mod command;
 mod deployment;
 mod guard;
+mod oauth;
 mod pages;
 mod storage;
 mod support;

@@ -1,5 +1,6 @@
 mod api_key;
 mod audit;
+mod client;
 mod export;
 mod import;
 mod prompt;
@@ -50,6 +51,9 @@ enum Command {
     /// Manage API keys
     #[command(subcommand)]
     ApiKey(api_key::Command),
+    /// Manage OAuth clients
+    #[command(subcommand)]
+    Client(client::Command),
     /// Manage the keys that sign access tokens
     #[command(subcommand)]
     SigningKey(signing_key::Command),
@@ -91,6 +95,7 @@ async fn run(Arguments { command, json, target }: Arguments) -> Result<()> {
         Command::User(command) => command.run(&target, output).await,
         Command::ApiKey(command) => command.run(&target, output).await,
         Command::SigningKey(command) => command.run(&with_secret().await?, output).await,
+        Command::Client(command) => command.run(&target, output).await,
         Command::Secret(command) => command.run(&target, output).await,
         Command::Session(command) => command.run(&existing().await?, output).await,
         Command::Audit(audit) => audit.run(&existing().await?, output).await,

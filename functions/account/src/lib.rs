@@ -1,6 +1,7 @@
 //! Self-service: a user's own password, second factor, sessions and API keys.
 
 mod api_keys;
+mod connected_apps;
 mod passkeys;
 mod second_factor;
 mod sessions;
@@ -20,6 +21,7 @@ pub fn api() -> Api {
     let routes = OpenApiRouter::new()
         .routes(routes!(show))
         .routes(routes!(change_password))
+        .merge(connected_apps::routes())
         .merge(second_factor::routes())
         .merge(sessions::routes())
         .merge(api_keys::routes())

@@ -1,6 +1,7 @@
 //! Administration: users, their credentials, and the audit trail.
 
 mod audit;
+mod clients;
 mod credentials;
 mod users;
 
@@ -16,7 +17,10 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 pub fn api() -> Api {
-    let routes = users::routes().merge(credentials::routes()).merge(audit::routes());
+    let routes = users::routes()
+        .merge(clients::routes())
+        .merge(credentials::routes())
+        .merge(audit::routes());
     Api::new("admin", &["/api/v1/admin/{proxy+}"], routes).guarded()
 }
 

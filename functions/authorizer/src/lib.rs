@@ -28,7 +28,7 @@ pub async fn answer(app: &App, rules: &Rules, event: &Value) -> Result<Value, &'
     let wants_policy = event["version"] != "2.0";
     let is_rest = event["version"].is_null();
     let (is_allowed, context) = match authorize(app, rules, question).await {
-        Ok(principal) => (true, principal.facts().into_iter().collect()),
+        Ok(principal) => (true, principal.context()),
         Err(Error::Unavailable { cause }) => {
             tracing::error!(
                 cause,

@@ -1,47 +1,66 @@
 //! What other software looks up about Latchkey: its keys, its origins and its routes.
 
-use axum::{Json, extract::State, http::header, response::IntoResponse};
+use axum::{
+    Json,
+    extract::State,
+    http::{Uri, header},
+    response::IntoResponse,
+    routing::get,
+};
 use latchkey_shared::{
     App, Result,
     http::{Api, Caller},
+    internal::oauth::metadata,
     signing_keys::{self, Jwk},
 };
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
+const PROTECTED_RESOURCE: &str = "/.well-known/oauth-protected-resource";
+
 pub fn api() -> Api {
     let routes = OpenApiRouter::new()
         .routes(routes!(configuration))
+        .routes(routes!(authorization_server))
+        .routes(routes!(protected_resource))
+        .route(&format!("{PROTECTED_RESOURCE}/{{*path}}"), get(protected_resource))
         .routes(routes!(jwks))
         .routes(routes!(related_origins))
         .routes(routes!(openapi));
     Api::new("discovery", &["/.well-known/{proxy+}", "/openapi.json"], routes)
+        .open_to_any_origin(|path| path.starts_with("/.well-known/"))
 }
 
 fn cacheable(body: impl IntoResponse) -> impl IntoResponse {
     ([(header::CACHE_CONTROL, "public, max-age=60")], body)
 }
 
-#[derive(Serialize, ToSchema)]
-struct Configuration {
-    issuer: String,
-    jwks_uri: String,
-    response_types_supported: Vec<&'static str>,
-    subject_types_supported: Vec<&'static str>,
-    id_token_signing_alg_values_supported: Vec<&'static str>,
+/// The issuer, its keys, its endpoints and what they support.
+#[utoipa::path(get, path = "/.well-known/openid-configuration", responses((status = OK, body = Object)))]
+async fn configuration(State(app): State<App>, caller: Caller) -> impl IntoResponse {
+    cacheable(Json(metadata::of_server(&app, &caller.public_url)))
 }
 
-/// The issuer and where its keys are. Latchkey is not a full OpenID provider.
-#[utoipa::path(get, path = "/.well-known/openid-configuration", responses((status = OK, body = Configuration)))]
-async fn configuration(caller: Caller) -> impl IntoResponse {
-    cacheable(Json(Configuration {
-        issuer: caller.public_url.clone(),
-        jwks_uri: format!("{}/.well-known/jwks.json", caller.public_url),
-        response_types_supported: vec!["token"],
-        subject_types_supported: vec!["public"],
-        id_token_signing_alg_values_supported: vec!["RS256"],
-    }))
+/// The same, where OAuth looks for it (RFC 8414).
+#[utoipa::path(get, path = "/.well-known/oauth-authorization-server", responses((status = OK, body = Object)))]
+async fn authorization_server(app: State<App>, caller: Caller) -> impl IntoResponse {
+    configuration(app, caller).await
+}
+
+/// The metadata of one of `LATCHKEY_RESOURCES` (RFC 9728). Its path may follow in place of the parameter.
+#[utoipa::path(get, path = "/.well-known/oauth-protected-resource",
+    params(("resource" = Option<String>, Query)), responses((status = OK, body = Object)))]
+async fn protected_resource(
+    State(app): State<App>,
+    caller: Caller,
+    uri: Uri,
+) -> Result<impl IntoResponse> {
+    let path = uri.path().strip_prefix(PROTECTED_RESOURCE).unwrap_or_default();
+    let (named, host) =
+        (caller.query("resource"), caller.header("x-forwarded-host").or(caller.header("host")));
+    // Not cacheable, since a header can choose the reply.
+    metadata::of_resource(&app, &caller.public_url, path, named.as_deref(), host).map(Json)
 }
 
 #[derive(Serialize, ToSchema)]

@@ -11,7 +11,7 @@ use latchkey_shared::{
     App, Error, Result,
     guard::Principal,
     http::{Caller, Gateway, Identity, Success},
-    internal::{Question, authorize},
+    internal::{Challenge, Question, authorize},
     settings::values,
 };
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
@@ -29,6 +29,9 @@ const IDENTITY_HEADERS: [&str; 6] = [
     "x-auth-scopes",
     "x-auth-admin",
 ];
+
+/// Always sent too. A client's own is refused for nginx, whose older set-ups would pass it on.
+const CLIENT_ID_HEADER: &str = "x-auth-client-id";
 
 /// A header holds ASCII only, so other characters are percent-encoded, and so is `%` itself.
 const NOT_IN_A_HEADER: &AsciiSet = &CONTROLS.add(b'%');
@@ -89,18 +92,28 @@ async fn answer(app: &App, caller: &Caller, request: Forwarded) -> Result<Respon
     }
     let question = request.question();
     if question.is_preflight() && caller.require_trusted_origin().is_ok() {
-        return Ok((identity_headers(None), Success::reply()).into_response());
+        return Ok(
+            (identity_headers(None), [(CLIENT_ID_HEADER, "")], Success::reply()).into_response()
+        );
     }
+    let (origin, path) = (&question.gateway.origin, &question.paths[0]);
+    let challenge = Challenge::of(app, caller, &question.method, origin, path);
     match authorize(app, rules, question).await {
         Ok(principal) => {
-            Ok((identity_headers(Some(&principal)), Json(Identity::from(principal)))
-                .into_response())
+            let client = [(CLIENT_ID_HEADER, principal.client_id.clone().unwrap_or_default())];
+            let headers = identity_headers(Some(&principal));
+            Ok((headers, client, Json(Identity::from(principal))).into_response())
         }
         Err(Error::Unauthenticated) if request.is_a_visit() => {
             Ok((StatusCode::FOUND, [(header::LOCATION, request.login_url(app, caller))])
                 .into_response())
         }
-        Err(error) => Err(error),
+        Err(error) => match challenge.and_then(|challenge| challenge.header(&error)) {
+            Some(header) => {
+                Ok(([(header::WWW_AUTHENTICATE, header)], refusal(error)).into_response())
+            }
+            None => Err(error),
+        },
     }
 }
 

@@ -29,6 +29,11 @@ const MOUNTS: &[&str] = &[
     "/reset/{proxy+}",
     "/verify",
     "/authenticate/{proxy+}",
+    "/oauth/authorize",
+    "/oauth/consent",
+    "/oauth/logout",
+    "/oauth/logout/confirm",
+    "/device",
     "/app/{proxy+}",
     "/assets/{proxy+}",
     "/{proxy+}",
@@ -36,4 +41,5 @@ const MOUNTS: &[&str] = &[
 
 pub fn api() -> Api {
     Api::with_errors::<view::ErrorPage>("pages", MOUNTS, routes::all())
+        .open_to_any_origin(routes::oauth::takes_posts_from_any_site)
 }

@@ -3,6 +3,7 @@ pub mod faults;
 pub mod flows;
 pub mod lambda;
 pub mod mailbox;
+pub mod oauth;
 pub mod passkey;
 pub mod process;
 pub mod store;

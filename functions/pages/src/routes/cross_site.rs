@@ -19,6 +19,11 @@ fn may_be_cross_site(visitor: &Visitor) -> bool {
         return site == "cross-site";
     }
     // Over plain HTTP browsers do not say, and another site may also hide its address.
+    visitor.asks_for_html() && !is_from_own_page(visitor)
+}
+
+pub fn is_from_own_page(Visitor { caller, .. }: &Visitor) -> bool {
     let own_path = caller.header("referer").and_then(|url| url.strip_prefix(&caller.public_url));
-    visitor.asks_for_html() && !own_path.is_some_and(|path| path.starts_with('/'))
+    caller.header("sec-fetch-site") == Some("same-origin")
+        || own_path.is_some_and(|path| path.starts_with('/'))
 }

@@ -7,6 +7,7 @@ mod approval;
 mod assets;
 mod cross_site;
 mod mailed_links;
+pub mod oauth;
 mod revoke;
 mod sign_in;
 mod unknown;
@@ -26,6 +27,7 @@ pub fn all() -> Routes {
         .merge(revoke::routes())
         .merge(mailed_links::routes())
         .merge(approval::routes())
+        .merge(oauth::routes())
         .merge(app_password::routes())
         .merge(assets::routes())
         .merge(unknown::routes())

@@ -18,6 +18,9 @@ use crate::{
     view::{Field, Form, Notice, PasskeyCeremony, expired, redirect},
 };
 
+/// With this parameter, the form is shown to someone who is signed in too.
+pub const AGAIN: &str = "again";
+
 pub fn routes() -> Routes {
     Routes::new()
         .route("/", get(root))
@@ -65,7 +68,7 @@ async fn sign_in(visitor: Visitor, posted: Posted<SignInFields>) -> Result<Respo
         destination => destination?,
     };
     let next = visitor.destination_or(visitor.home())?;
-    if !visitor.is_post && visitor.is_signed_in().await? {
+    if !visitor.is_post && visitor.query(AGAIN).is_none() && visitor.is_signed_in().await? {
         internal::share_session_cookie(app, caller).await?;
         return Ok(match destination {
             Some(url) if needs_cookie && !caller.cookie_reaches(app, &url) => {

@@ -45,6 +45,7 @@ pub enum PasskeyCeremony {
 pub struct Form {
     frame: Frame,
     paragraphs: Vec<String>,
+    list: Vec<String>,
     qr_code: String,
     secrets: Vec<String>,
     fields: Vec<Field>,
@@ -61,6 +62,7 @@ impl Form {
         Self {
             frame,
             paragraphs: Vec::new(),
+            list: Vec::new(),
             qr_code: String::new(),
             secrets: Vec::new(),
             fields: Vec::new(),
@@ -75,6 +77,11 @@ impl Form {
     pub fn text(mut self, paragraph: impl Into<String>) -> Self {
         self.paragraphs.push(paragraph.into());
         self
+    }
+
+    /// Shown below the first paragraph.
+    pub fn list(self, list: Vec<String>) -> Self {
+        Self { list, ..self }
     }
 
     /// `svg` is written into the page as it is.

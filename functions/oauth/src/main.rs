@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    latchkey_shared::lambda::serve(latchkey_oauth::api)
+}

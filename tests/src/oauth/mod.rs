@@ -1,0 +1,3 @@
+//! The OAuth and OpenID Connect provider.
+
+mod flows;
