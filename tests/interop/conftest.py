@@ -5,7 +5,9 @@ import socket
 import threading
 
 import pytest
+from chromium import chromium
 from moto.server import ThreadedMotoServer
+from oauth_site import User
 from programs import Laptop
 
 
@@ -35,6 +37,19 @@ def laptop(tmp_path):
 def demo(laptop):
     """The URL of a running `latchkey serve --demo`."""
     return laptop.serve("--demo")["listening"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium({"*.localhost": "127.0.0.1"}) as browser:
+        yield browser
+
+
+@pytest.fixture
+def user(browser):
+    user = User(browser, None)
+    yield user
+    user.page.context.close()
 
 
 @pytest.fixture(scope="session")

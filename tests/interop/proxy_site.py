@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import re
 import shlex
 import shutil
 import socket
@@ -13,7 +14,6 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from programs import REPOSITORY
 
-EXAMPLE = REPOSITORY / "examples/proxy"
 DOMAIN = "example.localhost"
 PATH = f"{os.environ['PATH']}:/usr/sbin"
 
@@ -33,6 +33,16 @@ def wait_for(port, process):
     raise TimeoutError(f"{process.args} does not listen")
 
 
+def copy_example(laptop, name, ports):
+    """`ports` maps each port in the example's files to the one that the copy has."""
+    example, folder = REPOSITORY / "examples" / name, laptop.folder / "example"
+    shutil.copytree(example, folder, ignore=shutil.ignore_patterns("node_modules"))
+    for file in folder.iterdir():
+        file.write_text(re.sub("|".join(ports), lambda old: str(ports[old[0]]), file.read_text()))
+    (folder / "node_modules").symlink_to(example / "node_modules")
+    return folder
+
+
 def start_nginx(laptop, file):
     # As one process it stays the user who owns the temporary folder.
     flags = ["-e", "stderr", "-p", file.parent, "-c", file, "-g", "daemon off; master_process off;"]
@@ -44,17 +54,9 @@ class Site:
         self.laptop, self.proxy = laptop, proxy
         self.port, self.app_port, self.latchkey_port = free_ports(3)
         self.app, self.api, self.auth = (f"http://{self.host(name)}" for name in ["app", "api", "auth"])
-        self.folder = shutil.copytree(EXAMPLE, laptop.folder / "example")
-        self.configuration = self.folder / {"nginx": "nginx.conf", "caddy": "Caddyfile"}[proxy]
         ports = {"8080": self.port, "3000": self.app_port, "3002": self.latchkey_port}
-        for file in self.folder.iterdir():
-            # In two steps, as a new port can contain an old one.
-            text = file.read_text()
-            for old in ports:
-                text = text.replace(old, f"\0{old}")
-            for old, new in ports.items():
-                text = text.replace(f"\0{old}", str(new))
-            file.write_text(text)
+        self.folder = copy_example(laptop, "proxy", ports)
+        self.configuration = self.folder / {"nginx": "nginx.conf", "caddy": "Caddyfile"}[proxy]
 
     def host(self, name):
         return f"{name}.{DOMAIN}:{self.port}"

@@ -1,0 +1,86 @@
+"""What the tests of OAuth clients share. Latchkey is at localhost, and every client on another site."""
+
+import json
+import shutil
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from subprocess import PIPE
+
+from playwright.sync_api import expect
+from programs import BINARIES
+from proxy_site import PATH, copy_example, free_ports, wait_for
+from test_pages import Visitor
+
+
+class User(Visitor):
+    """The demo's user."""
+
+    def log_in(self):
+        # After a visit from another site, the first login page only reloads itself.
+        expect(self.page.locator("head:not(:has([http-equiv])) + body #username")).to_be_focused()
+        self.sign_in("demo", "demo")
+
+    def allow(self, *named):
+        expect(self.page.get_by_role("button", name="Allow", exact=True)).to_be_visible()
+        for text in named:
+            expect(self.page.locator("body")).to_contain_text(text)
+        self.click("Allow")
+
+    def arrival(self, address):
+        """The whole URL, once the browser is at `address`."""
+        self.page.wait_for_url(lambda url: url.startswith(address))
+        assert not self.complaints
+        return self.page.url
+
+
+class Script:
+    """A Node script that answers each line of JSON with one."""
+
+    def __init__(self, laptop, name):
+        self.process = laptop.start(
+            shutil.which("node"), Path(__file__).with_name(name), stdin=PIPE, stdout=PIPE
+        )
+
+    def __call__(self, *request):
+        print(json.dumps(request), file=self.process.stdin, flush=True)
+        return json.loads(self.process.stdout.readline())
+
+
+class Callback(ThreadingHTTPServer):
+    """A client's redirect URI. With `onward` set, it redirects there."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Arriving)
+        self.url, self.onward = f"http://127.0.0.1:{self.server_port}/callback", None
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=[0.05]).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class Arriving(BaseHTTPRequestHandler):
+    def do_GET(self):
+        path, _, query = self.path.partition("?")
+        redirects = self.server.onward and path == "/callback"
+        self.send_response_only(302 if redirects else 200)
+        if redirects:
+            self.send_header("Location", f"{self.server.onward}?{query}")
+        self.send_header("Content-Type", "text/plain")
+        self.end_headers()
+        self.wfile.write(b"the client")
+
+
+def run_example(laptop, name, *ports):
+    """Starts an example by its own script, and gives the ports that took the place of `ports`."""
+    moved = free_ports(len(ports))
+    folder = copy_example(laptop, name, dict(zip(map(str, ports), moved, strict=True)))
+    env = laptop.env | {"PATH": f"{BINARIES}:{PATH}", "TMPDIR": str(laptop.folder)}
+    script = laptop.start(folder / "run", env=env)
+    for port in moved:
+        wait_for(port, script)
+    return moved
