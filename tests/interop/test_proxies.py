@@ -6,6 +6,7 @@ import subprocess
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
+import requests
 from chromium import chromium
 from mailbox_server import Mailbox
 from playwright.sync_api import expect
@@ -209,11 +210,36 @@ def test_every_identity_header_is_latchkeys_or_absent(site, app):
         # Caddy drops a name that it does not know. nginx cannot, so Latchkey refuses the request.
         for forged in [
             ["X-Auth-Tenant: 1"],
+            # Refused as well, for the sake of nginx files from before this header.
+            ["X-Auth-Client-Id: forged"],
             ["x-auth-tenant:", "x-auth-tenant: 1"],
             ["Connection: X-Auth-Tenant", "X-Auth-Tenant: 1"],
         ]:
             assert site.send("/", credential, *forged).status == {"nginx": 400, "caddy": 200}[site.proxy]
             assert app.headers("x-auth") == true, forged
+
+
+def test_an_oauth_client_is_named_to_the_app_and_challenged_when_refused(site):
+    site.start_latchkey(LATCHKEY_RESOURCES=site.api)
+    site.start_proxy()
+    app = site.laptop.enter_context(Recorder(site.app_port))
+    client = site.laptop.run("client", "create", "Job", "--demo", "--owner", "demo", "--scope", "files:read")
+    form = {"grant_type": "client_credentials", "scope": "files:read", "resource": site.api}
+    secret = (client["client_id"], client["client_secret"])
+    reply = requests.post(f"http://127.0.0.1:{site.latchkey_port}/oauth/token", form, auth=secret)
+    token = f"Authorization: Bearer {reply.json()['access_token']}"
+
+    assert site.send("/files", token).status == 200
+    assert app.headers("x-auth-client-id") == [("x-auth-client-id", client["client_id"])]
+
+    for reply, status, part in [
+        (site.send("/files"), 401, f'resource_metadata="{site.auth}/'),
+        (site.send("/files", token, to="app"), 401, "Bearer"),
+        (site.send("/files/a/copy", token, method="POST"), 403, 'error="insufficient_scope"'),
+    ]:
+        (challenge,) = reply.headers.get_all("WWW-Authenticate")
+        assert reply.status == status and part in challenge
+    assert len(app.requests) == 1
 
 
 def test_a_client_cannot_set_what_the_proxy_forwards(site, app):
