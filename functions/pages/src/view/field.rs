@@ -40,9 +40,12 @@ impl Field {
         Self { kind: FieldKind::Email, ..Self::text("email", "E-mail address") }
     }
 
+    pub fn select(name: &'static str, label: &'static str, choices: &[&'static str]) -> Self {
+        Self { kind: FieldKind::Select(choices.into()), ..Self::text(name, label) }
+    }
+
     pub fn role() -> Self {
-        let roles = [Role::User, Role::Readonly, Role::Admin].map(Role::as_str);
-        Self { kind: FieldKind::Select(roles.into()), ..Self::text("role", "Role") }
+        Self::select("role", "Role", &[Role::User, Role::Readonly, Role::Admin].map(Role::as_str))
     }
 
     /// Tells a password manager which account the form is about.

@@ -1,6 +1,7 @@
 //! A user's own account: the overview, and the forms that it links to.
 
 mod api_keys;
+mod connected_apps;
 mod overview;
 mod passkeys;
 mod password;
@@ -18,6 +19,7 @@ pub fn routes() -> Routes {
         .merge(passkeys::routes())
         .merge(second_factor::routes())
         .merge(api_keys::routes())
+        .merge(connected_apps::routes())
 }
 
 /// A form with the menu and a link back to the account page.

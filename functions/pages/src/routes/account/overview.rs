@@ -5,6 +5,7 @@ use axum::{http::StatusCode, response::Response, routing::get};
 use latchkey_shared::{
     Result,
     api_keys::{self, ApiKeyInfo},
+    internal::oauth::connected_apps::{self, ConnectedApp},
     mail,
     passkeys::{self, PasskeyInfo},
     second_factor,
@@ -29,10 +30,16 @@ struct Overview {
     passkeys: Vec<PasskeyInfo>,
     sessions: Vec<SessionInfo>,
     keys: Vec<ApiKeyInfo>,
+    apps: Vec<ConnectedApp>,
 }
 
 async fn overview(me: SignedIn) -> Result<Response> {
     let (app, user) = (&me.app, me.user());
+    let (sessions, keys, apps) = tokio::try_join!(
+        sessions::list(app, user, me.account.session_id()),
+        api_keys::list(app, user),
+        connected_apps::list(app, user)
+    )?;
     let view = Overview {
         frame: me.frame("Your account"),
         app_url: app.settings.app_url.clone(),
@@ -40,8 +47,9 @@ async fn overview(me: SignedIn) -> Result<Response> {
         can_verify: mail::is_set_up(app) && user.email.is_some() && !user.email_verified,
         recovery_codes: second_factor::recovery_codes_left(user),
         passkeys: passkeys::list(user),
-        sessions: sessions::list(app, user, me.account.session_id()).await?,
-        keys: api_keys::list(app, user).await?,
+        sessions,
+        keys,
+        apps,
     };
     Ok(view.frame.render(StatusCode::OK, &view))
 }

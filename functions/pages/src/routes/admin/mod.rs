@@ -2,6 +2,7 @@
 
 mod actions;
 mod audit;
+mod clients;
 mod user_forms;
 mod users;
 
@@ -12,7 +13,11 @@ use super::Routes;
 const PAGE_SIZE: usize = 50;
 
 pub fn routes() -> Routes {
-    users::routes().merge(user_forms::routes()).merge(actions::routes()).merge(audit::routes())
+    users::routes()
+        .merge(user_forms::routes())
+        .merge(actions::routes())
+        .merge(audit::routes())
+        .merge(clients::routes())
 }
 
 /// The address of a user's page. It holds the id, because a gateway may decode or cut a name in a
