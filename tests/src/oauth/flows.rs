@@ -41,7 +41,7 @@ async fn only_a_public_clients_refresh_token_rotates() {
         let first = world.connect(&session, &client, json!({})).await.str("/refresh_token");
         let next = world.renew(&client, &first, json!({})).await.ok();
         assert_eq!(next.str("/refresh_token") != first, public);
-        assert_eq!(world.status(&next.access_token()).await, 200);
+        assert_eq!(world.at_files(&next.access_token()).await, 200);
     }
 }
 
@@ -85,6 +85,6 @@ async fn a_device_gets_its_token_once_its_user_has_allowed_it() {
             .contains("Notes")
     );
     world.form("/device", &[("user_code", &code), ("choice", "allow")]).with(&session).await.ok();
-    assert_eq!(world.status(&poll().await.ok().access_token()).await, 200);
+    assert_eq!(world.at_files(&poll().await.ok().access_token()).await, 200);
     assert_eq!(poll().await.is(400)["error"], "invalid_grant");
 }

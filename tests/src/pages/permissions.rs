@@ -35,6 +35,10 @@ const TABLE: &[(Rule, &[(&str, u16)])] = &[
             ("POST /app/setup", 303),
             ("POST /app/login", 303),
             ("POST /app/logout", 303),
+            ("POST /oauth/authorize", 303),
+            ("GET /oauth/logout", 200),
+            ("POST /oauth/logout", 303),
+            ("POST /oauth/logout/confirm", 303),
             ("GET /assets/style.css", 200),
             ("GET /assets/logo.svg", 200),
             ("GET /assets/form.js", 200),
@@ -78,6 +82,12 @@ const TABLE: &[(Rule, &[(&str, u16)])] = &[
             ("POST /verify", 401),
             ("GET /authenticate/{token}", 200),
             ("POST /authenticate/{token}", 200),
+            ("GET /account/apps/{app}", 200),
+            ("POST /account/apps/{app}", 303),
+            ("GET /oauth/authorize", 200),
+            ("POST /oauth/consent", 303),
+            ("GET /device", 200),
+            ("POST /device", 400),
         ],
     ),
     (
@@ -85,6 +95,13 @@ const TABLE: &[(Rule, &[(&str, u16)])] = &[
         &[
             ("GET /admin", 200),
             ("GET /admin/audit", 200),
+            ("GET /admin/clients", 200),
+            ("GET /admin/new-client", 200),
+            ("POST /admin/new-client", 400),
+            ("GET /admin/clients/{client}/rotate-secret", 200),
+            ("POST /admin/clients/{client}/rotate-secret", 200),
+            ("GET /admin/clients/{client}/delete", 200),
+            ("POST /admin/clients/{client}/delete", 303),
             ("GET /admin/new-user", 200),
             ("POST /admin/new-user", 409),
             ("GET /admin/users/{name}", 200),
@@ -140,9 +157,13 @@ async fn try_every_page_as(role: Role) {
     let passkey = world.get(passkey::PASSKEYS).with(session).await.str("/passkeys/0/id");
     let key = world.post(KEYS, json!({ "name": "ci" })).with(session).await.str("/id");
     let token = world.request_token().await;
+    let client = world.add_client(json!({})).await;
+    let request = client.request(json!({ "resource": "", "prompt": "consent" }));
+    world.code(session, &request).await;
+    let app = world.get("/account").with(session).await.between("/account/apps/", "\"");
     let fields = json!({
         "username": "ann", "current_password": PASSWORD, "password": NEW_PASSWORD, "email": BO,
-        "role": "user", "name": "ci", "session": "all", "key": key, "choice": "approve",
+        "role": "user", "name": "ci", "session": "all", "key": key,
     });
     let snapshot = world.store.snapshot();
     let guarded = [Table::Users, Table::Sessions, Table::ApiKeys, Table::RequestTokens];
@@ -153,7 +174,10 @@ async fn try_every_page_as(role: Role) {
             let (method, path) = route.split_once(' ').unwrap();
             let path = path.replace("{name}", "ann").replace("{id}", &passkey);
             let path = path.replace("{token}", &token).replace("{*unknown}", "nowhere");
-            let path = format!("{path}?session=all&key={key}");
+            let path = path.replace("{app}", &app).replace("{client}", &client.id);
+            let path = format!("{path}?session=all&key={key}&{request}");
+            let choice = if path.starts_with("/oauth") { "allow" } else { "approve" };
+            let fields = and(fields.clone(), json!({ "choice": choice }));
             for (kind, credential) in &callers {
                 world.store.take_calls();
                 let reply = world.request(method, &path).with(credential).form(&fields).await;

@@ -73,6 +73,11 @@ impl Reply {
 }
 
 impl Client {
+    /// The status that a guarded route below [`FILES`] gives this credential.
+    pub async fn at_files(&self, credential: &client::Credential) -> u16 {
+        self.get(GUARDED).with(credential).await.status
+    }
+
     pub fn authorize(&self, request: &str) -> client::Request {
         self.get(&format!("/oauth/authorize?{request}"))
     }
