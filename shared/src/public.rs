@@ -240,6 +240,7 @@ pub mod internal {
             },
             second_factor::current_enrolment,
         },
+        http::origins::Origins,
         platform::aws::SecretsManager,
     };
 }

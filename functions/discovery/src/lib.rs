@@ -10,7 +10,7 @@ use axum::{
 use latchkey_shared::{
     App, Result,
     http::{Api, Caller},
-    internal::oauth::metadata,
+    internal::{Origins, oauth::metadata},
     signing_keys::{self, Jwk},
 };
 use serde::Serialize;
@@ -28,8 +28,9 @@ pub fn api() -> Api {
         .routes(routes!(jwks))
         .routes(routes!(related_origins))
         .routes(routes!(openapi));
-    Api::new("discovery", &["/.well-known/{proxy+}", "/openapi.json"], routes)
-        .open_to_any_origin(|path| path.starts_with("/.well-known/"))
+    Api::new("discovery", &["/.well-known/{proxy+}", "/openapi.json"], routes).origins(|path| {
+        if path.starts_with("/.well-known/") { Origins::Any } else { Origins::Allowed }
+    })
 }
 
 fn cacheable(body: impl IntoResponse) -> impl IntoResponse {

@@ -13,10 +13,13 @@ use axum::{
 use latchkey_shared::{
     App,
     http::{Api, Caller, Success},
-    internal::oauth::{
-        self, ClientMetadata, ErrorCode, Introspection, OAuthResult, Parameters, Registered,
-        TokenReply, UserClaims,
-        device::{self, DeviceReply},
+    internal::{
+        Origins,
+        oauth::{
+            self, ClientMetadata, ErrorCode, Introspection, OAuthResult, Parameters, Registered,
+            TokenReply, UserClaims,
+            device::{self, DeviceReply},
+        },
     },
 };
 use utoipa_axum::{router::OpenApiRouter, routes};
@@ -33,8 +36,7 @@ pub fn api() -> Api {
         .routes(routes!(start_device))
         .routes(routes!(register));
     // No route here reads a cookie.
-    Api::with_errors::<ErrorReply>("oauth", &["/oauth/{proxy+}"], routes)
-        .open_to_any_origin(|_| true)
+    Api::with_errors::<ErrorReply>("oauth", &["/oauth/{proxy+}"], routes).origins(|_| Origins::Any)
 }
 
 /// Tokens for a code, a refresh token, a client's credentials or a device code.

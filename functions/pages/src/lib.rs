@@ -41,5 +41,5 @@ const MOUNTS: &[&str] = &[
 
 pub fn api() -> Api {
     Api::with_errors::<view::ErrorPage>("pages", MOUNTS, routes::all())
-        .open_to_any_origin(routes::oauth::takes_posts_from_any_site)
+        .origins(routes::oauth::origins)
 }

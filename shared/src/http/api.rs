@@ -10,6 +10,7 @@ use utoipa_axum::router::OpenApiRouter;
 use super::{
     Failure,
     edge::{self, Edge},
+    origins::Origins,
 };
 use crate::{App, Error, base::error::Refusal};
 
@@ -29,7 +30,7 @@ pub struct Api {
     limits_every_request: bool,
     body_limit: usize,
     asked_by_proxies: Option<&'static str>,
-    is_open: fn(&str) -> bool,
+    origins: fn(&str) -> Origins,
 }
 
 impl Api {
@@ -58,7 +59,7 @@ impl Api {
             limits_every_request: false,
             body_limit: edge::DEFAULT_BODY_LIMIT,
             asked_by_proxies: None,
-            is_open: |_| false,
+            origins: |_| Origins::Allowed,
         }
     }
 
@@ -80,11 +81,10 @@ impl Api {
         Self { asked_by_proxies: Some(path), ..self }
     }
 
-    /// Lets pages of any origin call the paths that `is_open` picks. Their handlers must change
-    /// nothing on the strength of a cookie.
+    /// Says for each path whose pages may call it, in place of the allowed origins.
     #[doc(hidden)]
-    pub fn open_to_any_origin(self, is_open: fn(&str) -> bool) -> Self {
-        Self { is_open, ..self }
+    pub fn origins(self, origins: fn(&str) -> Origins) -> Self {
+        Self { origins, ..self }
     }
 
     /// Documents every route that does not say otherwise as taking the guard's credentials.
@@ -109,7 +109,7 @@ impl Api {
             limits_every_request: self.limits_every_request,
             body_limit: self.body_limit,
             asked_by_proxies: self.asked_by_proxies,
-            is_open: self.is_open,
+            origins: self.origins,
         };
         self.router
             .method_not_allowed_fallback(|| async { Error::MethodNotAllowed })

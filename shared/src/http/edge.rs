@@ -15,6 +15,7 @@ use axum::{
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use tracing::Instrument;
 
+use super::origins::Origins;
 use crate::{
     App, Error, Result,
     app::{Caller, Gateway},
@@ -32,7 +33,7 @@ pub(super) struct Edge {
     pub limits_every_request: bool,
     pub body_limit: usize,
     pub asked_by_proxies: Option<&'static str>,
-    pub is_open: fn(&str) -> bool,
+    pub origins: fn(&str) -> Origins,
 }
 
 /// The request's address, whole. A nested router sees only the end of it.
@@ -56,7 +57,8 @@ pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next:
     let uri = WholeUri(request.uri().clone());
     request.extensions_mut().insert(uri);
     request.extensions_mut().insert(caller.clone());
-    let (refusing, is_open) = (Refusing::default(), (edge.is_open)(request.uri().path()));
+    let (refusing, origins) = (Refusing::default(), (edge.origins)(request.uri().path()));
+    let admitted = origins.admit(&caller, &gateway, request.headers());
     request.extensions_mut().insert(refusing.clone());
     // Neither path nor query is logged: both can hold tokens.
     let span = tracing::info_span!("request", api = edge.api, request_id = gateway.request_id);
@@ -67,8 +69,9 @@ pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next:
         let outcome = if edge.asked_by_proxies == Some(request.uri().path()) {
             Ok(next.run(request).await)
         } else if is_preflight {
-            let admitted = if is_open { Ok(()) } else { caller.require_trusted_origin() };
             admitted.map(|()| preflight(request.headers()))
+        } else if let (Err(refusal), false) = (admitted, is_read(request.method())) {
+            Err(refusal)
         } else {
             edge.run(&caller, request, next).await
         };
@@ -93,25 +96,12 @@ pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next:
     if caller.public_url.starts_with("https://") {
         headers.insert(STRICT_TRANSPORT_SECURITY, HeaderValue::from_static("max-age=31536000"));
     }
-    let has_challenge = headers.contains_key(WWW_AUTHENTICATE);
-    let exposed = if has_challenge { "Retry-After, WWW-Authenticate" } else { "Retry-After" };
-    if let Some(origin) = allowed_origin {
-        headers.insert(ACCESS_CONTROL_ALLOW_ORIGIN, origin);
-        headers.insert(ACCESS_CONTROL_ALLOW_CREDENTIALS, HeaderValue::from_static("true"));
-        headers.insert(ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static(exposed));
-    } else if is_open {
-        // With a wildcard, a browser shows no reply to a request that had cookies.
-        headers.insert(ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
-        headers.insert(ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static(exposed));
-    }
+    origins.let_read(allowed_origin, headers);
     response
 }
 
 impl Edge {
     async fn run(&self, caller: &Caller, mut request: Request, next: Next) -> Result<Response> {
-        if !is_read(request.method()) && !(self.is_open)(request.uri().path()) {
-            caller.require_trusted_origin()?;
-        }
         if !request.body().is_end_stream() {
             let body = std::mem::take(request.body_mut());
             *request.body_mut() = read_within(self.body_limit, body).await?;

@@ -142,6 +142,7 @@ impl FromRequestParts<App> for Principal {
         let uri = parts.extensions.get().map_or(&parts.uri, |WholeUri(uri)| uri);
         let (path, rules) = (uri.path(), &app.settings.route_rules);
         let origin = parts.extensions.get().map_or(&caller.public_url, |RequestOrigin(it)| it);
+        let origin = app.settings.oauth.guard_origin.as_ref().unwrap_or(origin);
         if let Some(Refusing(slot)) = parts.extensions.get() {
             slot.get_or_init(|| Challenge::of(app, &caller, &parts.method, origin, path));
         }

@@ -5,6 +5,7 @@ mod api;
 mod cookies;
 mod edge;
 mod extract;
+pub(crate) mod origins;
 mod reply;
 
 pub use crate::{

@@ -6,6 +6,8 @@ use crate::base::oauth::{resource::Resource, scopes};
 #[derive(Clone)]
 pub(crate) struct OAuth {
     pub resources: Vec<Resource>,
+    /// Where clients reach a guarded function, if a proxy hides that from the gateway.
+    pub guard_origin: Option<String>,
     pub open_clients: bool,
     pub open_scopes: Vec<String>,
     pub open_resources: Vec<String>,
@@ -34,6 +36,7 @@ impl OAuth {
             Err(problem) => Err(format!("has \"{text}\", but a scope {problem}")),
         };
         Ok(Self {
+            guard_origin: env.optional("LATCHKEY_GUARD_ORIGIN", values::origin)?,
             open_clients: env.or("LATCHKEY_OPEN_CLIENTS", false, values::flag)?,
             open_scopes: env.or("LATCHKEY_OPEN_CLIENT_SCOPES", [], |text| list(text, scope))?,
             open_resources: env

@@ -4,8 +4,14 @@ use url::{Host, Url};
 
 const MAX_LENGTH: usize = 500;
 
-/// Schemes that run, show or fetch something, in place of opening an app.
-const NOT_AN_APP: [&str; 14] = [
+/// Schemes that run, show or fetch something, or open a browser, in place of an app.
+const NOT_AN_APP: [&str; 20] = [
+    "firefox",
+    "googlechrome",
+    "googlechromes",
+    "microsoft-edge",
+    "x-safari-http",
+    "x-safari-https",
     "about",
     "blob",
     "chrome",
@@ -81,14 +87,13 @@ pub(crate) fn with_parameters(uri: &str, parameters: &[(&str, Option<&str>)]) ->
     }
 }
 
-/// What a person can judge: the host, or the app's scheme.
+/// What a person can judge: a site's host, or an app's whole address.
 pub(crate) fn describe(uri: &str) -> String {
     match Url::parse(uri) {
         Ok(url) if is_loopback(&url) && url.scheme() == "http" => {
             format!("a program on this device ({})", url.authority())
         }
         Ok(url) if matches!(url.scheme(), "http" | "https") => url.authority().to_owned(),
-        Ok(url) => format!("the app on this device that opens {}: links", url.scheme()),
-        Err(_) => uri.to_owned(),
+        _ => format!("the app that opens {uri}"),
     }
 }

@@ -16,7 +16,7 @@ use crate::{
     records::oauth::client::{self, Client},
 };
 
-/// Turning open clients off ends them all.
+/// While open clients are off, none of them counts.
 pub(crate) fn is_admitted(app: &App, client: &Client) -> bool {
     app.settings.oauth.open_clients || !client.is_self_registered()
 }

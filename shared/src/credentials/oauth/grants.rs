@@ -1,5 +1,7 @@
 //! Whether what a user approved still counts, and how many grants a user can have.
 
+use std::{cmp::Reverse, collections::HashMap};
+
 use uuid::Uuid;
 
 use super::client_secret::is_admitted;
@@ -66,12 +68,16 @@ pub(crate) async fn stored(app: &App, user_id: Uuid) -> Result<Vec<Grant>> {
     app.store.query(query(user_id)).await
 }
 
-/// Over the limit on sessions the oldest grants go: first those of the same client, so that one app
+/// Over the limit on sessions the oldest grants of the client with the most go, so that one app
 /// cannot push out the others.
 pub(crate) async fn trim(app: &App, new: &Grant) -> Result<()> {
     let mut others = stored(app, new.approval.user_id).await?;
+    let mut held = HashMap::<_, usize>::new();
+    for grant in &others {
+        *held.entry(grant.approval.client_id.clone()).or_default() += 1;
+    }
     others.retain(|other| other.id != new.id);
-    others.sort_by_key(|it| (it.approval.client_id != new.approval.client_id, it.created_at));
+    others.sort_by_key(|it| (Reverse(held[&it.approval.client_id]), it.created_at));
     others.truncate((others.len() + 1).saturating_sub(app.settings.max_sessions));
     app.store.delete_each(others.iter().map(Record::key).collect()).await
 }

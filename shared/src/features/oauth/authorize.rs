@@ -203,7 +203,7 @@ async fn proceed(
     let request = Request::read(app, client, recipient.request)?;
     ErrorCode::AccessDenied.unless(is_allowed != Some(false), "The user said no")?;
 
-    let is_hinted_user = is_hinted_user(app, recipient, active.as_ref()).await?;
+    let is_hinted_user = is_hinted_user(app, recipient, active.as_ref(), &request.prompt).await?;
     let had_session = active.is_some();
     let Some(active) = active.filter(|it| is_hinted_user && request.is_recent_enough(app, it))
     else {
@@ -245,15 +245,17 @@ async fn proceed(
     Ok(Next::Return(recipient.url(&[("code", Some(&code))])))
 }
 
-/// True also if there is no hint. One that cannot be verified, as after a new signing key, fits nobody.
+/// True also if there is no hint. One that cannot be verified, as after a new signing key, would
+/// keep its user out for good, so it only stops a sign-in that nobody sees.
 async fn is_hinted_user(
     app: &App,
     recipient: &Recipient<'_>,
     active: Option<&ActiveSession>,
+    prompt: &Prompt,
 ) -> OAuthResult<bool> {
     let Some(token) = recipient.request.get("id_token_hint")? else { return Ok(true) };
     let hint = id_token::read_hint(app, token).await?;
-    Ok(hint.zip(active).is_some_and(|(hint, active)| hint.sub == active.user.id))
+    Ok(hint.map_or(!prompt.none, |hint| active.is_some_and(|it| it.user.id == hint.sub)))
 }
 
 fn sign_in(app: &App, parameters: &Parameters, request: &Request, had_session: bool) -> Next {

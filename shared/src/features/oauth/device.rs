@@ -37,7 +37,7 @@ const ALPHABET: &[u8; 20] = b"BCDFGHJKLMNPQRSTVWXZ";
 const CODE_LENGTH: usize = 8;
 
 const CODES_PER_ADDRESS: Rate = Rate::new(100, LIFETIME);
-const CODES_IN_ALL: Rate = Rate::new(10_000, LIFETIME);
+const CODES_PER_CLIENT: Rate = Rate::new(10_000, LIFETIME);
 const ENTRIES_PER_USER: Rate = Rate::new(10, LIFETIME);
 const ENTRIES_PER_ADDRESS: Rate = Rate::new(100, LIFETIME);
 
@@ -67,7 +67,9 @@ pub async fn start(app: &App, caller: &Caller, form: &Parameters) -> OAuthResult
         rate_limit::hit(app, &format!("oauth-devices#{}", caller.bucket()), CODES_PER_ADDRESS)
             .await?;
     }
-    rate_limit::hit(app, "oauth-devices", CODES_IN_ALL).await?;
+    // Those that registered themselves count as one, since anyone can make more.
+    let pool = if client.is_self_registered() { "open" } else { &client.id };
+    rate_limit::hit(app, &format!("oauth-client-devices#{pool}"), CODES_PER_CLIENT).await?;
 
     // The device code begins with the user code, so that both lead to one item.
     let user_code = new_user_code();

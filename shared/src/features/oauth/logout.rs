@@ -14,7 +14,10 @@ use crate::{
         id_token::{self, Hint},
     },
     features::sessions,
-    records::{oauth::grant, session::Kind},
+    records::{
+        oauth::{client, grant},
+        session::Kind,
+    },
 };
 
 pub enum Logout {
@@ -33,13 +36,17 @@ pub async fn log_out(
 ) -> Result<Logout> {
     let (hint, destination) = read(app, request).await?;
     let active = connections::signed_in(app, caller).await?;
-    let knows_session = hint.as_ref().is_some_and(|hint| {
-        active.is_none_or(|it| (it.user.id, it.session.created_at) == (hint.sub, hint.auth_time))
+    let may_go_on = hint.as_ref().is_some_and(|hint| match &active {
+        Some(it) => (it.user.id, it.session.created_at) == (hint.sub, hint.auth_time),
+        // Anyone can get a hint for a client of their own, and would redirect others through here.
+        None => !client::is_self_registered(&hint.client_id),
     });
-    if !knows_session && !is_confirmed {
+    if !may_go_on && !is_confirmed {
         return Ok(Logout::Ask);
     }
-    if let Some(hint) = hint {
+    // ID tokens stand in URLs, so an old one alone must not be able to end anything.
+    let is_users = |hint: &Hint| active.as_ref().is_some_and(|it| it.user.id == hint.sub);
+    if let Some(hint) = hint.filter(|hint| hint.exp > app.now() || is_users(hint)) {
         app.store.delete_each(vec![grant::key(hint.sub, &hint.grant_id)]).await?;
     }
     for cookie in caller.cookies(&app.settings.cookies.session) {

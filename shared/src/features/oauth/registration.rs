@@ -10,7 +10,7 @@ use crate::{
     App, Result,
     app::Caller,
     base::{
-        clock::{DAY, HOUR},
+        clock::{DAY, HOUR, MINUTE},
         crypto,
         error::Refusal,
         oauth::error::{ErrorCode, OAuthError, OAuthResult},
@@ -27,6 +27,7 @@ use crate::{
 
 const PER_ADDRESS: Rate = Rate::new(60, HOUR);
 const IN_ALL: Rate = Rate::new(2000, HOUR);
+const REFETCHES: Rate = Rate::new(10, MINUTE);
 
 /// Until a user first signs in to it.
 const UNUSED_FOR: u64 = DAY;
@@ -62,7 +63,7 @@ pub struct Registered {
 
 impl ClientMetadata {
     /// The client, still public. This also fills in the defaults, and drops what is not granted.
-    fn accept(&mut self, app: &App, id: String) -> OAuthResult<Client> {
+    fn accept(&mut self, now: u64, id: String) -> OAuthResult<Client> {
         use ErrorCode::{InvalidClientMetadata, InvalidRedirectUri};
         let grants = self.grant_types.get_or_insert_with(|| vec!["authorization_code".to_owned()]);
         grants.retain(|it| ["authorization_code", "refresh_token", DEVICE_GRANT].contains(&&**it));
@@ -86,8 +87,8 @@ impl ClientMetadata {
         Ok(Client {
             post_logout_redirect_uris: self.post_logout_redirect_uris.clone(),
             may_use_device_flow: uses_device,
-            expires_at: Some(app.now() + UNUSED_FOR),
-            ..Client::new(id, name.trim().to_owned(), self.redirect_uris.clone(), app.now())
+            expires_at: Some(now + UNUSED_FOR),
+            ..Client::new(id, name.trim().to_owned(), self.redirect_uris.clone(), now)
         })
     }
 }
@@ -105,8 +106,8 @@ pub async fn register(app: &App, caller: &Caller, body: &[u8]) -> OAuthResult<Re
         object(body).and_then(|fields| serde_json::from_value(fields).ok()).ok_or(
             ErrorCode::InvalidClientMetadata.because("The body must be client metadata in JSON"),
         )?;
-    let mut client =
-        metadata.accept(app, format!("{}{}", client::OPEN_PREFIX, crypto::random_hex::<16>()))?;
+    let mut client = metadata
+        .accept(app.now(), format!("{}{}", client::OPEN_PREFIX, crypto::random_hex::<16>()))?;
     let method =
         metadata.token_endpoint_auth_method.get_or_insert_with(|| "client_secret_basic".to_owned());
     let client_secret = match &**method {
@@ -158,11 +159,17 @@ pub(super) async fn find_or_fetch(app: &App, caller: &Caller, id: &str) -> OAuth
         return Ok(client);
     }
     let url = document_url(app, id).ok_or_else(unknown)?;
-    admit(app, caller, "documents").await?;
+    match &stored {
+        // Not from the shared allowance, which strangers can use up.
+        Some(known) => {
+            rate_limit::hit(app, &format!("oauth-document#{}", known.stamp.0), REFETCHES).await?
+        }
+        None => admit(app, caller, "documents").await?,
+    }
     let body = public_document::fetch(&url).await;
     let unusable = ErrorCode::InvalidClient
         .because("The document that describes this app cannot be fetched or used");
-    let mut client = body.and_then(|body| of_document(app, id, &body)).ok_or(unusable)?;
+    let mut client = body.and_then(|body| of_document(app.now(), id, &body)).ok_or(unusable)?;
     let write = match stored {
         Some(known) => {
             (client.stamp, client.created_at) = (known.stamp, known.created_at);
@@ -190,11 +197,39 @@ fn document_url(app: &App, id: &str) -> Option<Url> {
 }
 
 /// A published document can hold no secret, so its client is public.
-fn of_document(app: &App, id: &str, body: &[u8]) -> Option<Client> {
+fn of_document(now: u64, id: &str, body: &[u8]) -> Option<Client> {
     let fields =
         object(body).filter(|it| it["client_id"] == id && it["client_secret"].is_null())?;
     let mut metadata: ClientMetadata = serde_json::from_value(fields).ok()?;
     let is_public = metadata.token_endpoint_auth_method.as_deref().is_none_or(|it| it == "none");
-    let client = metadata.accept(app, id.to_owned()).ok().filter(|_| is_public)?;
-    Some(Client { fetched_at: Some(app.now()), ..client })
+    let client = metadata.accept(now, id.to_owned()).ok().filter(|_| is_public)?;
+    Some(Client { fetched_at: Some(now), ..client })
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    const ID: &str = "https://app.example.org/client.json";
+
+    #[test]
+    fn a_document_must_name_itself_and_describe_a_public_client() {
+        let with = |field: &str, value: serde_json::Value| {
+            let mut document =
+                json!({ "client_id": ID, "redirect_uris": ["http://localhost/callback"] });
+            document[field] = value;
+            of_document(0, ID, document.to_string().as_bytes())
+        };
+        let client = with("client_name", "Agent".into());
+        assert!(
+            client
+                .is_some_and(|it| it.name == "Agent" && it.is_public() && it.is_self_registered())
+        );
+        assert!(with("client_id", "https://other.example.org/client.json".into()).is_none());
+        assert!(with("client_secret", "known to all".into()).is_none());
+        assert!(with("token_endpoint_auth_method", "client_secret_basic".into()).is_none());
+        assert!(with("redirect_uris", json!(["javascript:alert(1)"])).is_none());
+    }
 }

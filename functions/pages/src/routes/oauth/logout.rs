@@ -2,17 +2,23 @@
 
 use axum::response::Response;
 use latchkey_shared::{
-    Result,
+    Error, Result,
     internal::oauth::{self, Logout},
 };
 
-use super::{CONFIRM_LOGOUT, back_to_app, fetching_cookie, request_of};
+use super::{CONFIRM_LOGOUT, back_to_app, fetching_cookie, is_framed, request_of};
 use crate::{
     extract::Visitor,
     view::{Form, Notice, redirect},
 };
 
 pub async fn open(visitor: Visitor) -> Result<Response> {
+    // A frame may be without the cookie, and the app must not hear that a live session has ended.
+    if is_framed(&visitor)
+        && visitor.caller.cookies(&visitor.app.settings.cookies.session).is_empty()
+    {
+        return Err(Error::Forbidden("Signing out does not work in a frame on another site"));
+    }
     match fetching_cookie(&visitor) {
         Some(page) => Ok(page),
         None => proceed(&visitor, false).await,

@@ -10,7 +10,7 @@ use axum::{
     response::Response,
     routing::{get, post},
 };
-use latchkey_shared::internal::oauth::Parameters;
+use latchkey_shared::internal::{Origins, oauth::Parameters};
 
 use super::{Routes, cross_site, get_and_post};
 use crate::{
@@ -20,6 +20,7 @@ use crate::{
 
 const AUTHORIZE: &str = "/oauth/authorize";
 const CONSENT: &str = "/oauth/consent";
+const DEVICE: &str = "/device";
 const LOGOUT: &str = "/oauth/logout";
 const CONFIRM_LOGOUT: &str = "/oauth/logout/confirm";
 
@@ -29,12 +30,17 @@ pub fn routes() -> Routes {
         .route(CONSENT, post(authorize::answer))
         .route(LOGOUT, get(logout::open).post(async |body: Bytes| as_get(LOGOUT, &body)))
         .route(CONFIRM_LOGOUT, post(logout::confirm))
-        .route("/device", get_and_post(device::page))
+        .route(DEVICE, get_and_post(device::page))
 }
 
-/// An app may post its request. That only turns it into a link: the user's answers go elsewhere.
-pub fn takes_posts_from_any_site(path: &str) -> bool {
-    [AUTHORIZE, LOGOUT].contains(&path)
+/// An app may post its request, which only turns it into a link. The user's answers go elsewhere,
+/// and no script of another origin may give them or read a code (RFC 9700, section 2.6).
+pub fn origins(path: &str) -> Origins {
+    match path {
+        AUTHORIZE | LOGOUT => Origins::AnyForm,
+        CONSENT | CONFIRM_LOGOUT | DEVICE => Origins::Own,
+        _ => Origins::Allowed,
+    }
 }
 
 fn as_get(path: &str, form: &[u8]) -> Response {
