@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 
 import pytest
-from instance import RELEASE, Instance
+from instance import RELEASE, RESOURCE, Instance
 from mailbox_server import Mailbox
 from programs import BINARIES
 
@@ -29,7 +29,7 @@ def pair(builds, mailbox, tmp_path_factory):
     with ExitStack() as stack:
         instances = [stack.enter_context(Instance(folder, build)) for build in builds]
         for instance in instances:
-            instance.listen(LATCHKEY_SIGN_UP="true", **mail)
+            instance.listen(LATCHKEY_SIGN_UP="true", LATCHKEY_RESOURCES=RESOURCE, **mail)
         yield instances
 
 

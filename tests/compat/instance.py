@@ -16,6 +16,7 @@ NEW_PASSWORD = "a brand new password"
 ACCOUNT = "/api/v1/account"
 LOGIN = "/api/v1/auth/login"
 ME = "/api/v1/auth/me"
+RESOURCE = "http://localhost/api"
 TOKENS = "/api/rest/v1/users/authentication"
 
 
@@ -41,10 +42,11 @@ class Instance(Laptop):
         }
         self.url = self.serve()["listening"]
 
-    def send(self, method, path, body=None, credential=None):
+    def send(self, method, path, body=None, credential=None, **options):
         with requests.Session() as session:
             session.trust_env = False
-            return session.request(method, self.url + path, json=body, headers=credential, timeout=60)
+            url = self.url + path
+            return session.request(method, url, json=body, headers=credential, timeout=60, **options)
 
     def call(self, method, path, body=None, credential=None, status=200):
         reply = self.send(method, path, body, credential)
