@@ -211,9 +211,10 @@ pub async fn delete(app: &App, actor: &Actor, id: &str) -> Result<()> {
 pub(super) async fn forget_owner(app: &App, user_id: Uuid) -> Result<()> {
     let mut owned: Vec<Client> = app.store.query(managed()).await?;
     owned.retain(|client| client.owner.as_ref().is_some_and(|owner| owner.user_id == user_id));
-    let forget = |client: &Client| match client.redirect_uris[..] {
-        [] => Write::delete(client.key()),
-        _ => Write::update(client.key(), "REMOVE #owner").when("attribute_exists(pk)"),
-    };
-    app.store.write_each(owned.iter().map(forget).collect()).await
+    let (machines, shared): (Vec<_>, Vec<_>) =
+        owned.iter().partition(|client| client.redirect_uris.is_empty());
+    let disown =
+        |client: &Client| Write::update(client.key(), "REMOVE #owner").when("attribute_exists(pk)");
+    app.store.delete_each(machines.into_iter().map(Record::key).collect()).await?;
+    app.store.write_each(shared.into_iter().map(disown).collect()).await
 }
