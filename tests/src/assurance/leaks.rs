@@ -1,8 +1,9 @@
-use data_encoding::{BASE32_NOPAD, BASE64_NOPAD, HEXLOWER};
+use data_encoding::{BASE32_NOPAD, BASE64, BASE64_NOPAD, HEXLOWER};
 use tokio::io::AsyncReadExt;
 
 use crate::support::{
     lambda::{Function, command, event},
+    oauth::{CALLBACK, OAuthClient, TOKEN, USERINFO},
     process::Laptop,
     *,
 };
@@ -24,6 +25,8 @@ fn assert_clean(place: &str, text: &str, secrets: impl IntoIterator<Item = Strin
                 .iter()
                 .flat_map(|bytes| [HEXLOWER.encode(bytes), BASE64_NOPAD.encode(bytes)]),
         );
+        // The part that all OAuth refresh tokens of one grant share.
+        forms.extend(secret.strip_prefix("lkr_").map(|rest| rest[32..64].to_owned()));
         assert!(!forms.iter().any(|form| text.contains(form)), "{secret} is in {place}");
     }
 }
@@ -44,7 +47,34 @@ async fn no_secret_is_ever_sent_to_dynamodb() {
             && traffic.contains("sealed_private")
             && traffic.contains("sealed_secret")
     );
+    for prefix in ["lkc_", "lkr_"] {
+        assert!(secrets.iter().any(|secret| secret.starts_with(prefix)), "no {prefix} was seen");
+    }
     assert_clean("DynamoDB's traffic", &traffic, secrets);
+}
+
+/// Sends each of OAuth's secrets in each way that it travels: body, header and query.
+async fn use_oauth(client: &Client, session: &Credential) {
+    let admin = json!({ "username": "admin", "password": "admin" });
+    let admin = client.post(COOKIE_LOGIN, admin).await.cookie("session_id");
+    let new = json!({ "name": "Notes", "owner": BO, "redirect_uris": [CALLBACK] });
+    let made = client.post("/api/v1/admin/clients", new).with(&admin).await.ok();
+    let (id, secret) = (made.str("/client_id"), made.str("/client_secret"));
+    let basic = BASE64.encode(format!("{id}:{secret}").as_bytes());
+    let machine = client.form(TOKEN, &[("grant_type", "client_credentials")]);
+    machine.header("authorization", format!("Basic {basic}")).await.ok();
+    client.secrets.lock().unwrap().insert(basic);
+
+    let app = OAuthClient { id, secret: Some(secret) };
+    let asked = json!({ "scope": "openid offline_access", "resource": "" });
+    let tokens = client.connect(session, &app, asked.clone()).await;
+    client.renew(&app, &tokens.str("/refresh_token"), json!({})).await.ok();
+    client.get(USERINFO).with(&tokens.access_token()).await.ok();
+    let hinted = app.request(and(asked, json!({ "id_token_hint": tokens["id_token"] })));
+    client.authorize(&hinted).with(session).await.is(303);
+    let device = client.oauth_post("/oauth/device", &app, json!({})).await.ok();
+    client.get(&format!("/device?user_code={}", device.str("/user_code"))).with(session).await.ok();
+    client.oauth_post(TOKEN, &app, tour::device_grant(&device)).await.is(400);
 }
 
 #[tokio::test]
@@ -77,6 +107,8 @@ async fn no_secret_is_in_the_most_verbose_logs_or_the_data_file() {
         held.login_key.1
     );
     client.get(&format!("/3/authentication/token/validate_with_login?{query}")).await.ok();
+
+    use_oauth(client, &held.cookie).await;
 
     let mut function = Function::start(
         command("multi-auth", server.facts["dynamodb"].as_str().unwrap()).envs(verbose),

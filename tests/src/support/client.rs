@@ -199,6 +199,12 @@ impl Reply {
             "/ceremony",
             "/result/accessToken",
             "/result/refreshToken",
+            "/access_token",
+            "/refresh_token",
+            "/id_token",
+            "/client_secret",
+            "/device_code",
+            "/user_code",
         ];
         let values = fields
             .iter()
@@ -214,6 +220,7 @@ impl Reply {
             .chain(cookies)
             .filter(|text| !text.is_empty())
             .map(str::to_owned)
+            .chain(self.returned("code"))
             .collect()
     }
 

@@ -2,7 +2,12 @@
 
 use latchkey_shared::{api_keys::NewKey, store::Table};
 
-use super::*;
+use super::{oauth::*, *};
+
+/// The fields that ask for the tokens of the device in this reply.
+pub fn device_grant(device: &Reply) -> Value {
+    json!({ "grant_type": "urn:ietf:params:oauth:grant-type:device_code", "device_code": device["device_code"] })
+}
 
 pub struct Tour {
     pub world: World,
@@ -15,6 +20,8 @@ impl Tour {
             ("LATCHKEY_RATE_LIMIT", "1000/10s"),
             ("LATCHKEY_MAX_SESSIONS", "6"),
             ("LATCHKEY_REFRESH_ROTATION", "true"),
+            ("LATCHKEY_OPEN_CLIENTS", "true"),
+            RESOURCES,
         ];
         let world = World::with(&[&own, settings].concat()).await;
         world.add_user("root", Role::Admin).await;
@@ -26,6 +33,8 @@ impl Tour {
         tour.sessions_and_keys().await;
         tour.links_and_passkeys().await;
         tour.pages().await;
+        tour.code_flow().await;
+        tour.machines_and_devices().await;
         tour.second_factor().await;
         tour.administration().await;
         tour.repeated_revocations().await;
@@ -34,10 +43,16 @@ impl Tour {
         tour
     }
 
-    /// Either of two functions may be the first to need a key.
+    /// Any of three functions may be the first to need a key.
     async fn signing_keys(&self) {
-        self.world.get("/.well-known/jwks.json").await.ok();
-        self.world.store.restore(Table::System, &[]);
+        // An instance of its own, since it would keep the keys that are removed here.
+        let (world, cold) = (&self.world, self.world.another_instance().await);
+        let machine = world.add_client(json!({ "owner": "root" })).await;
+        for request in [cold.get("/.well-known/jwks.json"), cold.machine_token(&machine, json!({}))]
+        {
+            request.await.ok();
+            world.store.restore(Table::System, &[]);
+        }
     }
 
     async fn application_password(&self) {
@@ -53,6 +68,7 @@ impl Tour {
     async fn every_credential_at_every_guard(&self) {
         let world = &self.world;
         let app_session = world.app_session().await;
+        let client = world.add_client(json!({ "owner": "root" })).await;
         let reads = [
             ME,
             VERIFY,
@@ -62,6 +78,7 @@ impl Tour {
             "/api/v1/account",
             "/api/v1/admin/users",
             "/3/authentication",
+            USERINFO,
         ];
         for (method, path) in reads
             .map(|path| ("GET", path))
@@ -72,9 +89,13 @@ impl Tour {
             let limited = NewKey { rate_limit: Some("9/1m".parse().unwrap()), ..NewKey::default() };
             let (held, key) =
                 (world.hold_everything("root").await, world.key_like("root", limited).await);
+            let of_user = world.connect(&held.cookie, &client, json!({})).await.access_token();
+            let of_machine = world.machine_token(&client, json!({})).await.ok().access_token();
             // Long enough for cached signing keys to be read again.
             world.advance(5);
-            for credential in held.all().into_iter().chain([&app_session, &key, &key]) {
+            for credential in
+                held.all().into_iter().chain([&app_session, &key, &key, &of_user, &of_machine])
+            {
                 assert!(world.request(method, path).with(credential).await.status < 500);
             }
         }
@@ -154,7 +175,8 @@ impl Tour {
         post("/account/api-keys/new", &[("name", "ci")]).await;
         post("/admin/new-user", &[("username", "di"), ("password", PASSWORD), ("role", "admin")])
             .await;
-        world.hold_everything("di").await;
+        let client = world.add_client(json!({ "owner": "di" })).await;
+        world.connect(&world.hold_everything("di").await.cookie, &client, json!({})).await;
         let key =
             world.get("/admin/users/di").with(&root).await.between("name=\"key\" value=\"", "\"");
         world.key("di").await;
@@ -169,10 +191,59 @@ impl Tour {
         world.get("/app/login").with(&app_session).await.ok();
     }
 
+    async fn code_flow(&self) {
+        let (world, session) = (&self.world, self.world.session("ann").await);
+        let metadata = json!({ "redirect_uris": [CALLBACK], "token_endpoint_auth_method": "none" });
+        let id = world.post("/oauth/register", metadata).await.is(201).str("/client_id");
+        let client = OAuthClient { id, secret: None };
+        let asked = json!({ "scope": "openid offline_access", "resource": "" });
+        let tokens = world.connect(&session, &client, asked.clone()).await;
+        world.renew(&client, &tokens.str("/refresh_token"), json!({})).await.ok();
+        world.advance(MINUTE);
+        world.renew(&client, &tokens.str("/refresh_token"), json!({})).await.is(400);
+
+        let hint = json!({ "id_token_hint": tokens["id_token"] });
+        let code = world.code(&session, &client.request(and(asked, hint.clone()))).await;
+        world.redeem(&client, &code, json!({})).await.ok();
+        world.redeem(&client, &code, json!({})).await.is(400);
+        let app = world.get("/api/v1/account/apps").with(&session).await.str("/apps/0/id");
+        world.delete(&format!("/api/v1/account/apps/{app}")).with(&session).await.ok();
+        world
+            .get(&format!("/oauth/logout?{}", client::urlencoded(&hint)))
+            .with(&session)
+            .await
+            .is(303);
+    }
+
+    async fn machines_and_devices(&self) {
+        let (world, root) = (&self.world, self.world.session("root").await);
+        let new = json!({ "name": "Backup", "owner": "root", "redirect_uris": [CALLBACK] });
+        let id = world.post("/api/v1/admin/clients", new).with(&root).await.ok().str("/client_id");
+        let path = format!("/api/v1/admin/clients/{id}");
+        let rotated = world.post(&format!("{path}/rotate-secret"), json!({})).with(&root).await;
+        let client = OAuthClient { id, secret: Some(rotated.str("/client_secret")) };
+
+        let device = world.oauth_post("/oauth/device", &client, json!({})).await.ok();
+        let poll = || world.oauth_post(TOKEN, &client, device_grant(&device));
+        poll().await.is(400);
+        for choice in ["", "allow"] {
+            let fields = [("user_code", &*device.str("/user_code")), ("choice", choice)];
+            world.form("/device", &fields).with(&root).await.ok();
+        }
+        for request in [poll(), world.machine_token(&client, json!({}))] {
+            let about = json!({ "token": request.await.ok()["access_token"] });
+            for path in ["/oauth/introspect", "/oauth/revoke"] {
+                world.oauth_post(path, &client, about.clone()).await.ok();
+            }
+        }
+        world.delete(&path).with(&root).await.ok();
+    }
+
     async fn administration(&self) {
         let (world, root) = (&self.world, self.world.session("root").await);
         world.post(USERS, and(login("cy"), json!({ "role": "admin" }))).with(&root).await.ok();
-        world.hold_everything("cy").await;
+        let client = world.add_client(json!({ "owner": "cy" })).await;
+        world.connect(&world.hold_everything("cy").await.cookie, &client, json!({})).await;
         world.delete(&format!("{USERS}/cy")).with(&root).await.ok();
         for path in [AUDIT.to_owned(), format!("{AUDIT}?user=cy")] {
             world.get(&path).with(&root).await.ok();
