@@ -34,7 +34,11 @@ async fn every_sample_event_succeeds_on_its_function() {
             .unwrap();
         let is_allowed = response["isAuthorized"] == true
             || response["policyDocument"]["Statement"][0]["Effect"] == "Allow";
-        let status = if name.ends_with("refused") { 403 } else { 200 };
+        let status = match &*name {
+            "admin.refused" => 403,
+            "oauth.unknown-client" => 401,
+            _ => 200,
+        };
         assert!(response["statusCode"] == status || is_allowed, "{name}: {response}");
         functions.insert(function.to_owned());
     }
@@ -75,6 +79,21 @@ async fn without_a_public_url_the_issuer_is_the_gateway_whatever_the_host_header
         .unwrap();
     let claims = jwt_part(body(&response)["result"]["accessToken"].as_str().unwrap(), 1);
     assert_eq!(claims["iss"], "https://abc123.execute-api.us-east-1.amazonaws.com");
+}
+
+#[tokio::test]
+async fn a_form_that_the_gateway_has_encoded_gets_a_machine_token() {
+    let (laptop, _server, dynamodb) = demo().await;
+    let client = laptop.run("client create Backup --owner demo --demo --json").await.json();
+    let form = client::urlencoded(&json!({
+        "grant_type": "client_credentials", "client_id": client["client_id"], "client_secret": client["client_secret"],
+    }));
+    let encoded = json!({ "body": data_encoding::BASE64.encode(form.as_bytes()) });
+    let mut function = Function::start(&mut command("oauth", &dynamodb)).await;
+    let reply = body(&function.invoke(&and(event("oauth.unknown-client"), encoded)).await.unwrap());
+    let claims = jwt_part(reply["access_token"].as_str().unwrap(), 1);
+    assert_eq!(claims["iss"], "https://abc123.execute-api.us-east-1.amazonaws.com");
+    assert_eq!(claims["client_id"], client["client_id"]);
 }
 
 #[tokio::test]
