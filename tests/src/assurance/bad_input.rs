@@ -1,7 +1,7 @@
 use data_encoding::BASE64URL_NOPAD;
 use latchkey_shared::store::Table;
 
-use crate::support::*;
+use crate::support::{oauth::*, *};
 
 /// A route of each API that takes a body, and the fields of that API's errors.
 const ROUTES: [(&str, &[&str]); 7] = [
@@ -55,6 +55,41 @@ async fn bad_requests_get_the_apis_own_error_and_change_nothing() {
         );
         assert_shape(world.request("PATCH", path).await, 405, fields);
         assert_shape(world.get(&format!("{path}/unknown")).await, 404, fields);
+    }
+    assert_eq!(world.store.dump(&lasting), before);
+}
+
+#[tokio::test]
+async fn bad_forms_get_oauths_own_error_and_change_nothing() {
+    let world = World::unlimited().await;
+    let client = client::urlencoded(&world.add_client(json!({})).await.form(json!({})));
+    let lasting = [Table::Users, Table::Sessions, Table::RequestTokens, Table::Audit];
+    let (before, fields) = (world.store.dump(&lasting), &["error", "error_description"]);
+    let post = |path, body: &str| world.request("POST", path).body(format!("{client}&{body}"));
+    for path in [TOKEN, "/oauth/introspect", "/oauth/revoke", "/oauth/device"] {
+        assert_shape(
+            post(path, "client_id=12345678&grant_type=client_credentials").await,
+            400,
+            fields,
+        );
+        assert_shape(world.post(path, json!({ "token": "12345678" })).await, 400, fields);
+        assert_shape(post(path, &" ".repeat(64 * 1024)).await, 413, fields);
+        assert_shape(world.request("PATCH", path).await, 405, fields);
+        assert_shape(world.get(&format!("{path}/unknown")).await, 404, fields);
+    }
+    let like_a_refresh_token = format!("lkr_{}", "%C3%A9".repeat(52));
+    for odd in
+        ["", "%", "%00", "%ff%fe", "1234567%C3%A9", &like_a_refresh_token, &"12345678".repeat(999)]
+    {
+        let secrets = format!("code={odd}&refresh_token={odd}&device_code={odd}");
+        for grant in [
+            odd,
+            "authorization_code",
+            "refresh_token",
+            "urn:ietf:params:oauth:grant-type:device_code",
+        ] {
+            assert_shape(post(TOKEN, &format!("grant_type={grant}&{secrets}")).await, 400, fields);
+        }
     }
     assert_eq!(world.store.dump(&lasting), before);
 }
@@ -140,5 +175,34 @@ async fn forged_credentials_are_refused() {
         }
         world.advance(5);
         forged.reverse();
+    }
+}
+
+#[tokio::test]
+async fn forged_oauth_tokens_are_refused() {
+    let world = World::with(&[RESOURCES]).await;
+    let client = world.add_client(json!({ "owner": "ann" })).await;
+    let encode = |value: Value| BASE64URL_NOPAD.encode(value.to_string().as_bytes());
+    let mut forged = Vec::new();
+    for reply in [
+        world.connect(&world.session("ann").await, &client, json!({})).await,
+        world.machine_token(&client, json!({ "scope": "openid files:read" })).await,
+    ] {
+        world.get(GUARDED).with(&reply.access_token()).await.ok();
+        let token = reply.str("/access_token");
+        let parts: Vec<_> = token.split('.').collect();
+        let widened = encode(and(jwt_part(&token, 1), json!({ "scope": "openid files:write" })));
+        let unsigned = encode(and(jwt_part(&token, 0), json!({ "alg": "none" })));
+        forged.extend(
+            [[parts[0], &widened, parts[2]], [&unsigned, parts[1], ""], [parts[0], parts[1], ""]]
+                .map(|parts| bearer(&parts.join("."))),
+        );
+    }
+    // Each with the signing keys unread, and then cached.
+    for credential in &forged {
+        world.advance(10);
+        for path in [GUARDED, GUARDED, USERINFO, USERINFO] {
+            world.get(path).with(credential).await.is(401);
+        }
     }
 }
