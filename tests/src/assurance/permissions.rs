@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use latchkey_shared::{api_keys::NewKey, store::Table, users::admin::Changes};
 
-use crate::support::*;
+use crate::support::{oauth::*, *};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Kind {
@@ -16,6 +16,9 @@ pub enum Kind {
     AccessToken,
     Key,
     AdminKey,
+    OAuthToken,
+    MachineToken,
+    IdToken,
 }
 
 use Kind::*;
@@ -23,12 +26,17 @@ use Kind::*;
 pub type Rule = fn(Role, Kind) -> bool;
 
 pub const EVERYONE: Rule = |_, _| true;
-const AUTHENTICATED: Rule = |_, kind| kind != Nothing;
-const USER: Rule = |_, kind| !matches!(kind, Nothing | AppCookie);
+const OAUTH: Rule = |_, kind| matches!(kind, OAuthToken | MachineToken);
+const AUTHENTICATED: Rule = |role, kind| !matches!(kind, Nothing | IdToken) && !OAUTH(role, kind);
+const USER: Rule = |role, kind| AUTHENTICATED(role, kind) && kind != AppCookie;
 const KEY: Rule = |_, kind| matches!(kind, Key | AdminKey);
 const LOGGED_IN: Rule = |role, kind| USER(role, kind) && !KEY(role, kind);
 const ADMIN_LOGGED_IN: Rule = |role, kind| role == Role::Admin && LOGGED_IN(role, kind);
 const ADMIN: Rule = |role, kind| role == Role::Admin && (LOGGED_IN(role, kind) || kind == AdminKey);
+
+/// The audience of the OAuth tokens. It has the account and admin routes below it, and must still
+/// open none of them.
+const WHOLE_API: &str = "https://auth.example.com/api";
 
 const TABLE: &[(Rule, &[&str])] = &[
     (
@@ -45,6 +53,9 @@ const TABLE: &[(Rule, &[&str])] = &[
             "GET /.well-known/jwks.json",
             "GET /.well-known/webauthn",
             "GET /.well-known/openid-configuration",
+            "GET /.well-known/oauth-authorization-server",
+            "GET /.well-known/oauth-protected-resource",
+            "POST /oauth/register",
             "GET /api/authentication/token/new",
             "POST /api/authentication/token/validate_with_login",
             "POST /api/authentication/login",
@@ -59,6 +70,21 @@ const TABLE: &[(Rule, &[&str])] = &[
         ],
     ),
     (|_, _| false, &["POST /api/auth/setup"]),
+    // These are for clients, and no user's credential stands in for a client's secret.
+    (
+        |_, _| false,
+        &[
+            "POST /oauth/token",
+            "POST /oauth/introspect",
+            "POST /oauth/revoke",
+            "POST /oauth/device",
+        ],
+    ),
+    (OAUTH, &["GET /oauth/userinfo", "POST /oauth/userinfo"]),
+    (
+        |role, kind| AUTHENTICATED(role, kind) || OAUTH(role, kind),
+        &["GET /api/v1/files/{rest}", "GET /api/v1/resource/{rest}"],
+    ),
     (|_, kind| kind == TmdbCookie, &["GET /api/account"]),
     (|_, kind| kind == AppCookie, &["POST /api/auth/keepalive", "PUT /api/auth/password"]),
     (|_, kind| kind == AccessToken, &["POST /api/rest/v1/users/authentication/logout"]),
@@ -77,16 +103,7 @@ const TABLE: &[(Rule, &[&str])] = &[
             "GET /3/account/{id}",
         ],
     ),
-    (
-        AUTHENTICATED,
-        &[
-            "GET /api/v1/auth/me",
-            "GET /api/v1/auth/verify",
-            "GET /api/v1/files/{rest}",
-            "GET /api/v1/resource/{rest}",
-            "GET /example/whoami",
-        ],
-    ),
+    (AUTHENTICATED, &["GET /api/v1/auth/me", "GET /api/v1/auth/verify", "GET /example/whoami"]),
     (
         USER,
         &[
@@ -94,6 +111,7 @@ const TABLE: &[(Rule, &[&str])] = &[
             "GET /api/v1/account/passkeys",
             "GET /api/v1/account/sessions",
             "GET /api/v1/account/api-keys",
+            "GET /api/v1/account/apps",
         ],
     ),
     (
@@ -116,12 +134,16 @@ const TABLE: &[(Rule, &[&str])] = &[
             "DELETE /api/v1/account/api-keys",
             "DELETE /api/v1/account/api-keys/{id}",
             "POST /api/v1/account/api-keys/{id}/rotate",
+            "DELETE /api/v1/account/apps/{id}",
         ],
     ),
     (
         ADMIN,
         &[
             "GET /api/v1/admin/audit",
+            "GET /api/v1/admin/clients",
+            "GET /api/v1/admin/clients/{id}",
+            "DELETE /api/v1/admin/clients/{id}",
             "GET /api/v1/admin/users",
             "POST /api/v1/admin/users",
             "GET /api/v1/admin/users/{username}",
@@ -138,6 +160,8 @@ const TABLE: &[(Rule, &[&str])] = &[
     (
         ADMIN_LOGGED_IN,
         &[
+            "POST /api/v1/admin/clients",
+            "POST /api/v1/admin/clients/{id}/rotate-secret",
             "DELETE /api/v1/admin/users/{username}/totp",
             "POST /api/v1/admin/users/{username}/api-keys",
             "POST /api/v1/admin/users/{username}/api-keys/{id}/rotate",
@@ -165,9 +189,14 @@ fn the_table_has_every_route() {
 }
 
 /// A world with the user `caller` in this role, and a credential of each kind.
-pub async fn callers_as(role: Role) -> (World, [(Kind, Credential); 8]) {
-    let world =
-        World::with(&[("LATCHKEY_RATE_LIMIT", "100000/10s"), ("LATCHKEY_SIGN_UP", "true")]).await;
+pub async fn callers_as(role: Role) -> (World, [(Kind, Credential); 11]) {
+    let world = World::with(&[
+        ("LATCHKEY_RATE_LIMIT", "100000/10s"),
+        ("LATCHKEY_SIGN_UP", "true"),
+        ("LATCHKEY_OPEN_CLIENTS", "true"),
+        (RESOURCES.0, &format!("{}, {WHOLE_API}", RESOURCES.1)),
+    ])
+    .await;
     world.set_up_app_password().await;
     world.add_user("caller", Role::Admin).await;
     let admin_key = world
@@ -175,6 +204,9 @@ pub async fn callers_as(role: Role) -> (World, [(Kind, Credential); 8]) {
         .await;
     world.change("caller", Changes { role: Some(role), ..Changes::default() }).await;
     let held = world.hold_everything("caller").await;
+    let client = world.add_client(json!({ "owner": "caller", "first_party": true })).await;
+    let asked = json!({ "scope": "openid files:read", "resource": WHOLE_API });
+    let tokens = world.connect(&held.cookie, &client, asked.clone()).await;
     let callers = [
         (Nothing, api_key("")),
         (AppCookie, world.app_session().await),
@@ -184,6 +216,9 @@ pub async fn callers_as(role: Role) -> (World, [(Kind, Credential); 8]) {
         (AccessToken, held.access_token),
         (Key, held.login_key),
         (AdminKey, admin_key),
+        (OAuthToken, tokens.access_token()),
+        (MachineToken, world.machine_token(&client, asked).await.access_token()),
+        (IdToken, bearer(&tokens.str("/id_token"))),
     ];
     (world, callers)
 }
@@ -220,22 +255,31 @@ async fn try_every_route_as(role: Role) {
         "username": "ann", "password": PASSWORD, "request_token": token, "refreshToken": session.refresh_token, "name": "ci", "code": "000000", "email": BO, "token": "unknown", "ceremony": "unknown", "credential": {},
         "current_password": PASSWORD, "new_password": PASSWORD, "currentPassword": PASSWORD, "newPassword": PASSWORD,
     });
+    let client = world.add_client(json!({ "owner": "caller" })).await.id;
+    let form = json!({ "client_id": client, "grant_type": "client_credentials", "token": "any" });
     let snapshot = world.store.snapshot();
 
     for (rule, routes) in TABLE {
         for route in *routes {
             let (method, path) = route.split_once(' ').unwrap();
+            let path = path.replace("clients/{id}", &format!("clients/{client}"));
             let path =
                 path.replace("{username}", "ann").replace("{id}", "0").replace("{rest}", "scan")
                     + &query;
             let body = if method == "PATCH" {
                 json!({ "suspended": true, "name": "x" })
+            } else if route.ends_with("/clients") || route.ends_with("/register") {
+                json!({ "name": "Notes", "redirect_uris": [CALLBACK] })
             } else {
                 body.clone()
             };
+            let takes_a_form = path.starts_with("/oauth/") && !route.ends_with("/register");
             for (kind, credential) in &callers {
                 world.store.take_calls();
-                let reply = world.request(method, &path).with(credential).json(body.clone()).await;
+                let request = world.request(method, &path).with(credential);
+                let reply =
+                    if takes_a_form { request.form(&form) } else { request.json(body.clone()) }
+                        .await;
                 assert!(
                     reply.status < 500 && ![400, 405, 429].contains(&reply.status),
                     "{route}: {reply:?}"
@@ -285,4 +329,51 @@ async fn an_admin_key_cannot_turn_itself_into_an_admins_session() {
         world.patch(&format!("{USERS}/root"), change).with(&key).await.is(403);
     }
     world.post(USERS, and(login("eve"), json!({ "role": "admin" }))).with(&key).await.is(403);
+}
+
+#[tokio::test]
+async fn each_of_oauths_secrets_works_only_as_what_it_is() {
+    let world = World::with(&[RESOURCES, ("LATCHKEY_RATE_LIMIT", "100000/10s")]).await;
+    let (client, held) =
+        (world.add_client(json!({ "owner": "ann" })).await, world.hold_everything("ann").await);
+    let tokens = world.connect(&held.cookie, &client, json!({})).await;
+    let device =
+        world.oauth_post("/oauth/device", &client, json!({ "resource": FILES })).await.ok();
+    for choice in ["", "allow"] {
+        let fields = [("user_code", &*device.str("/user_code")), ("choice", choice)];
+        world.form("/device", &fields).with(&held.cookie).await.ok();
+    }
+    let secrets = [
+        ("code", world.code(&held.cookie, &client.request(json!({}))).await),
+        ("refresh_token", tokens.str("/refresh_token")),
+        ("device_code", device.str("/device_code")),
+        ("client_secret", client.secret.clone().unwrap()),
+        ("bearer", tokens.str("/access_token")),
+        ("id_token", tokens.str("/id_token")),
+    ];
+    for (name, secret) in &secrets {
+        let impostor = OAuthClient { secret: Some(secret.clone()), ..client.clone() };
+        let as_device = and(tour::device_grant(&device), json!({ "device_code": secret }));
+        let proxied = world.get(VERIFY).header("x-forwarded-uri", GUARDED);
+        let proxied = proxied
+            .header("x-forwarded-host", "auth.example.com")
+            .header("x-forwarded-proto", "https");
+        for (wanted, request) in [
+            ("code", world.redeem(&client, secret, json!({}))),
+            ("refresh_token", world.renew(&client, secret, json!({}))),
+            ("device_code", world.oauth_post(TOKEN, &client, as_device)),
+            ("client_secret", world.machine_token(&impostor, json!({}))),
+            ("bearer", world.get(GUARDED).with(&bearer(secret))),
+            ("bearer", world.get(USERINFO).with(&bearer(secret))),
+            ("bearer", proxied.with(&bearer(secret))),
+            ("a key", world.get(GUARDED).with(&api_key(secret))),
+            ("a cookie", world.get(GUARDED).with(&cookie("session_id", secret))),
+            ("a login's refresh token", world.post(REFRESH, json!({ "refreshToken": secret }))),
+        ] {
+            let statuses: &[u16] = if *name == wanted { &[200] } else { &[400, 401] };
+            let reply = request.await;
+            assert!(statuses.contains(&reply.status), "{name} as {wanted}: {reply:?}");
+        }
+    }
+    world.renew(&client, &held.refresh_token, json!({})).await.is(400);
 }
