@@ -2,12 +2,14 @@
 //! whole or absent, and a retry works.
 
 use latchkey_shared::{
-    App, Result, api_keys, app_password, passkeys, second_factor, store::Table, users,
+    App, Result, api_keys, app_password, internal::oauth::clients, passkeys, second_factor,
+    store::Table, users,
 };
 
 use super::ANN;
 use crate::support::{
     faults::{Fault, Plan},
+    oauth::{OAuthClient, RESOURCES},
     *,
 };
 
@@ -18,14 +20,21 @@ pub struct Scene {
     pub body: Value,
     pub path: String,
     pub credential: Credential,
+    /// OAuth access tokens that the operation may end.
+    pub watched: Vec<Credential>,
+    /// The client to which the operation hands a code or tokens.
+    pub client: Option<OAuthClient>,
     first_hashes: String,
 }
 
 impl Scene {
     pub async fn new() -> Self {
-        let world =
-            World::with(&[("LATCHKEY_REFRESH_ROTATION", "true"), ("LATCHKEY_SIGN_UP", "true")])
-                .await;
+        let world = World::with(&[
+            ("LATCHKEY_REFRESH_ROTATION", "true"),
+            ("LATCHKEY_SIGN_UP", "true"),
+            RESOURCES,
+        ])
+        .await;
         let ann = world.hold_everything("ann").await;
         Self {
             credential: ann.cookie.clone(),
@@ -33,6 +42,8 @@ impl Scene {
             ann,
             body: json!({}),
             path: String::new(),
+            watched: Vec::new(),
+            client: None,
             first_hashes: String::new(),
         }
     }
@@ -77,8 +88,22 @@ impl Scene {
             unchanged,
             users.len(),
             world.store.items(Table::Names).len(),
-            world.store.items(Table::RequestTokens).len()
+            world.store.items(Table::RequestTokens).len(),
+            self.observe_oauth().await
         ])
+    }
+
+    async fn observe_oauth(&self) -> Option<Value> {
+        self.client.as_ref()?;
+        let (world, mut statuses) = (&self.world, Vec::new());
+        for token in &self.watched {
+            statuses.push(world.get(GUARDED).with(token).await.status);
+        }
+        let stored = world.store.dump(&[Table::Sessions]);
+        let counts = ["oauth-grants#", "oauth-connections#"].map(|it| stored.matches(it).count());
+        let clients = clients::list(&world.app).await.unwrap();
+        let owned = clients.iter().filter(|client| client.owner_id.is_some()).count();
+        Some(json!([statuses, counts, clients.len(), owned]))
     }
 
     pub async fn fail_each_call_of_request(self, method: &str) {
@@ -88,7 +113,10 @@ impl Scene {
             if is_page { request.form(&scene.body) } else { request.json(scene.body.clone()) }.await
         };
         // A deletion that stops half-way leaves its user suspended.
-        let may_stop_half_way = method == "DELETE" && self.path == ANN;
+        let is_deletion = method == "DELETE" && self.path == ANN;
+        // Consent is on record before the code or the device's approval is.
+        let is_consent = self.body["choice"] == "allow";
+        let may_stop_half_way = is_deletion || is_consent;
         self.fail_each_call(send, may_stop_half_way).await;
     }
 
@@ -108,6 +136,20 @@ impl Scene {
         }
         if let Some(token) = reply["result"]["refreshToken"].as_str() {
             self.world.refresh(token).await.ok();
+        }
+        let (world, Some(client)) = (&self.world, &self.client) else { return };
+        if let Some(code) = reply.returned("code") {
+            world.redeem(client, &code, json!({})).await.ok();
+        }
+        if let Some(token) = reply["access_token"].as_str() {
+            world.get(GUARDED).with(&bearer(token)).await.ok();
+        }
+        if let Some(token) = reply["refresh_token"].as_str() {
+            world.renew(client, token, json!({})).await.ok();
+        }
+        if let Some(secret) = reply["client_secret"].as_str() {
+            let made = OAuthClient { id: reply.str("/client_id"), secret: Some(secret.to_owned()) };
+            world.machine_token(&made, json!({})).await.ok();
         }
     }
 
