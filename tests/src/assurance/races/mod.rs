@@ -1,5 +1,7 @@
 //! Requests that meet, on several instances.
 
+mod oauth;
+
 use latchkey_shared::{app_password, second_factor, store::Table};
 
 use crate::support::{
