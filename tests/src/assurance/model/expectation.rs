@@ -14,6 +14,8 @@ pub struct Owner {
     pub role: Role,
     pub is_suspended: bool,
     pub role_changed_at: u64,
+    /// Since a suspension, their client has had no new secret.
+    pub is_machine_stopped: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,6 +29,10 @@ pub enum Kind {
     RefreshToken,
     LoginKey,
     Key,
+    Code,
+    OAuthToken,
+    OAuthRefreshToken,
+    MachineToken,
 }
 
 #[derive(Clone, Debug)]
@@ -36,7 +42,7 @@ pub struct Issued {
     /// Shared by what one login handed out.
     pub session: u64,
     pub secret: String,
-    /// A key's id, or a session's device.
+    /// A key's id, a session's device, or the place of an OAuth client.
     pub label: String,
     pub expires_at: u64,
     pub ended_at: Option<u64>,
@@ -75,6 +81,7 @@ impl Model {
             role: Role::User,
             is_suspended: false,
             role_changed_at: 0,
+            is_machine_stopped: false,
         };
         Self { owners: ["ann", "bo", WITH_TOTP, "app"].map(owner).into(), issued: Vec::new() }
     }

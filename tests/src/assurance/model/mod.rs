@@ -2,9 +2,14 @@
 //! of who may get in. `LATCHKEY_MODEL_OPERATIONS` and `LATCHKEY_MODEL_SEED` choose the run.
 
 mod expectation;
+mod oauth;
 mod operations;
 
-use crate::support::{faults::Plan, *};
+use crate::support::{
+    faults::Plan,
+    oauth::{OAuthClient, RESOURCES},
+    *,
+};
 use expectation::Model;
 
 /// Like TTL the sweep is late, so expired items are always present, but they do not pile up.
@@ -18,6 +23,8 @@ struct Run {
     model: Model,
     admin: Credential,
     authenticator: Authenticator,
+    /// With none, the run leaves OAuth out.
+    oauth_clients: Vec<OAuthClient>,
     admitted: usize,
     refused: usize,
     unavailable: usize,
@@ -29,9 +36,21 @@ fn setting(name: &str, default: u64) -> u64 {
 
 #[tokio::test]
 async fn latchkey_admits_exactly_whom_the_model_does() {
+    compare(false).await;
+}
+
+#[tokio::test]
+async fn so_it_does_with_oauth_among_the_operations() {
+    compare(true).await;
+}
+
+async fn compare(has_oauth: bool) {
     let (operations, seed) =
         (setting("LATCHKEY_MODEL_OPERATIONS", 1500), setting("LATCHKEY_MODEL_SEED", 1));
     let mut run = Run::start(seed).await;
+    if has_oauth {
+        run.add_oauth_clients().await;
+    }
     for done in 1..=operations {
         run.step().await;
         run.world.store.take_calls();
@@ -59,6 +78,7 @@ impl Run {
             ("LATCHKEY_REFRESH_ROTATION", "true"),
             ("LATCHKEY_RATE_LIMIT", "100000/10s"),
             ("LATCHKEY_MAX_API_KEYS", "1000"),
+            RESOURCES,
         ];
         let world = World::with(&settings).await;
         for name in ["bo", "cy"] {
@@ -74,6 +94,7 @@ impl Run {
             model: Model::new(),
             admin,
             authenticator,
+            oauth_clients: Vec::new(),
             admitted: 0,
             refused: 0,
             unavailable: 0,

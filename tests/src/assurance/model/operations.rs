@@ -4,11 +4,12 @@ use super::{
 };
 use crate::support::*;
 
-const GUARDED_KINDS: &[Kind] = &[TmdbCookie, AppCookie, Cookie, Jwt, AccessToken, LoginKey, Key];
+const GUARDED_KINDS: &[Kind] =
+    &[TmdbCookie, AppCookie, Cookie, Jwt, AccessToken, LoginKey, Key, OAuthToken, MachineToken];
 
 impl Run {
     pub async fn step(&mut self) {
-        let done = match self.rng.u8(..100) {
+        let done = match self.rng.u8(..if self.oauth_clients.is_empty() { 100 } else { 170 }) {
             0..14 => self.log_in().await,
             14..17 => self.exchange().await,
             17..27 => self.refresh().await,
@@ -18,7 +19,8 @@ impl Run {
             37..40 => self.create_key().await,
             40..42 => self.revoke_key().await,
             42..52 => self.jump().await,
-            _ => self.check().await,
+            52..100 => self.check().await,
+            _ => self.oauth_step().await,
         };
         // There was nothing to do it with yet.
         if done.is_none() {
@@ -27,7 +29,7 @@ impl Run {
         self.model.forget_old(self.world.now());
     }
 
-    fn pick(&mut self, kinds: &[Kind]) -> Option<Issued> {
+    pub fn pick(&mut self, kinds: &[Kind]) -> Option<Issued> {
         let (now, wants_live) = (self.world.now(), self.rng.bool());
         let fitting = |live_only: bool| {
             self.model.issued.iter().filter(move |issued| {
@@ -38,11 +40,11 @@ impl Run {
         self.rng.choice(pool)
     }
 
-    fn status_for(&self, issued: &Issued) -> u16 {
+    pub fn status_for(&self, issued: &Issued) -> u16 {
         if issued.is_live(self.world.now()) { 200 } else { 401 }
     }
 
-    fn issue(&mut self, like: &Issued, kind: Kind, secret: String, lifetime: u64) {
+    pub fn issue(&mut self, like: &Issued, kind: Kind, secret: String, lifetime: u64) {
         let expires_at = self.world.now() + lifetime;
         self.model.add(Issued {
             kind,
@@ -66,11 +68,20 @@ impl Run {
     }
 
     async fn check(&mut self) -> Option<()> {
-        let (issued, now) = (self.pick(GUARDED_KINDS)?, self.world.now());
+        self.check_one_of(GUARDED_KINDS).await
+    }
+
+    pub async fn check_one_of(&mut self, kinds: &[Kind]) -> Option<()> {
+        let (issued, now) = (self.pick(kinds)?, self.world.now());
         let method = if self.rng.bool() { "GET" } else { "POST" };
         let is_behind_a_proxy = self.rng.bool();
         let request = |client: &Client| match is_behind_a_proxy {
-            true => client.get(VERIFY).header("x-forwarded-method", method),
+            true => client
+                .get(VERIFY)
+                .header("x-forwarded-method", method)
+                .header("x-forwarded-proto", "https")
+                .header("x-forwarded-host", "auth.example.com")
+                .header("x-forwarded-uri", GUARDED),
             false => client.request(method, GUARDED),
         };
         let reply = self.send(|client| request(client).with(&issued.credential())).await;
@@ -309,7 +320,7 @@ impl Run {
         }
         let owner = &mut self.model.owners[index];
         if let Some(is_suspended) = change["suspended"].as_bool() {
-            owner.is_suspended = is_suspended;
+            (owner.is_suspended, owner.is_machine_stopped) = (is_suspended, true);
             self.model.end(now, index, |_| true);
         } else if let Some(password) = change["password"].as_str() {
             owner.password = password.to_owned();
