@@ -94,7 +94,7 @@ impl Command {
         if client.client_secret.is_some() && !output.json {
             eprintln!("The secret is not shown again.");
         }
-        output.show(&client, &describe(&client))
+        output.show(&client, describe(&client))
     }
 }
 

@@ -104,7 +104,8 @@ pub async fn register(app: &App, caller: &Caller, body: &[u8]) -> OAuthResult<Re
     }
     let mut metadata: ClientMetadata =
         object(body).and_then(|fields| serde_json::from_value(fields).ok()).ok_or(
-            ErrorCode::InvalidClientMetadata.because("The body must be client metadata in JSON"),
+            ErrorCode::InvalidClientMetadata
+                .because("The body must be client metadata, as JSON in UTF-8"),
         )?;
     let mut client = metadata
         .accept(app.now(), format!("{}{}", client::OPEN_PREFIX, crypto::random_hex::<16>()))?;
