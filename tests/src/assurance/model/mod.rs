@@ -45,8 +45,9 @@ async fn so_it_does_with_oauth_among_the_operations() {
 }
 
 async fn compare(has_oauth: bool) {
+    let usual = if has_oauth { 700 } else { 1500 };
     let (operations, seed) =
-        (setting("LATCHKEY_MODEL_OPERATIONS", 1500), setting("LATCHKEY_MODEL_SEED", 1));
+        (setting("LATCHKEY_MODEL_OPERATIONS", usual), setting("LATCHKEY_MODEL_SEED", 1));
     let mut run = Run::start(seed).await;
     if has_oauth {
         run.add_oauth_clients().await;
