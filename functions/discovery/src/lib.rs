@@ -37,14 +37,26 @@ fn cacheable(body: impl IntoResponse) -> impl IntoResponse {
     ([(header::CACHE_CONTROL, "public, max-age=60")], body)
 }
 
+/// The main fields. RFC 8414 and OpenID Connect Discovery define the others.
+#[derive(Serialize, ToSchema)]
+struct Configuration {
+    issuer: String,
+    jwks_uri: String,
+    authorization_endpoint: String,
+    token_endpoint: String,
+    response_types_supported: Vec<String>,
+    subject_types_supported: Vec<String>,
+    id_token_signing_alg_values_supported: Vec<String>,
+}
+
 /// The issuer, its keys, its endpoints and what they support.
-#[utoipa::path(get, path = "/.well-known/openid-configuration", responses((status = OK, body = Object)))]
+#[utoipa::path(get, path = "/.well-known/openid-configuration", responses((status = OK, body = Configuration)))]
 async fn configuration(State(app): State<App>, caller: Caller) -> impl IntoResponse {
     cacheable(Json(metadata::of_server(&app, &caller.public_url)))
 }
 
 /// The same, where OAuth looks for it (RFC 8414).
-#[utoipa::path(get, path = "/.well-known/oauth-authorization-server", responses((status = OK, body = Object)))]
+#[utoipa::path(get, path = "/.well-known/oauth-authorization-server", responses((status = OK, body = Configuration)))]
 async fn authorization_server(app: State<App>, caller: Caller) -> impl IntoResponse {
     configuration(app, caller).await
 }
