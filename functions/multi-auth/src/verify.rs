@@ -1,9 +1,11 @@
 //! Forward-auth: a proxy describes a request in `X-Forwarded-*` headers, and asks if it may pass.
 
+use std::borrow::Cow;
+
 use axum::{
     Json,
     extract::State,
-    http::{HeaderMap, HeaderValue, Method, StatusCode, header},
+    http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header},
     response::{IntoResponse, Response},
     routing::any,
 };
@@ -47,10 +49,11 @@ pub fn routes() -> OpenApiRouter<App> {
 }
 
 /// All are sent, empty ones too: a proxy may keep the client's own where one is missing.
-pub fn identity_headers(principal: Option<&Principal>) -> [(&'static str, String); 6] {
+pub fn identity_headers(principal: Option<&Principal>) -> [(HeaderName, String); 6] {
     let facts = principal.map(Principal::facts).unwrap_or_default();
     std::array::from_fn(|index| {
-        (IDENTITY_HEADERS[index], utf8_percent_encode(&facts[index].1, NOT_IN_A_HEADER).to_string())
+        let value = Cow::from(utf8_percent_encode(&facts[index].1, NOT_IN_A_HEADER));
+        (HeaderName::from_static(IDENTITY_HEADERS[index]), value.into_owned())
     })
 }
 

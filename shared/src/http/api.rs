@@ -114,8 +114,10 @@ impl Api {
         self.router
             .method_not_allowed_fallback(|| async { Error::MethodNotAllowed })
             .fallback(|| async { Error::from(Refusal::NoSuchRoute) })
-            .layer(DefaultBodyLimit::disable())
-            .layer(middleware::from_fn_with_state(edge, edge::handle))
+            .layer((
+                middleware::from_fn_with_state(edge, edge::handle),
+                DefaultBodyLimit::disable(),
+            ))
             .with_state(app)
     }
 }

@@ -1,4 +1,5 @@
 //! What every request passes: the origin check, the body limit, CORS, error shapes and cookies.
+//! Its rare steps are boxed, because each request copies the whole future.
 
 use std::{
     sync::{Arc, OnceLock},
@@ -36,9 +37,13 @@ pub(super) struct Edge {
     pub origins: fn(&str) -> Origins,
 }
 
-/// The request's address, whole. A nested router sees only the end of it.
-#[derive(Clone)]
-pub(super) struct WholeUri(pub Uri);
+/// What the edge shares with a guarded route.
+pub(super) struct Passage {
+    /// The request's address, whole. A nested router sees only the end of it.
+    pub uri: Uri,
+    /// Left by the guard, for a refusal, which the handler may give too.
+    pub challenge: OnceLock<Challenge>,
+}
 
 /// The origin that the gateway was asked at. Without it, that is taken to be the public URL.
 #[derive(Clone)]
@@ -48,22 +53,17 @@ pub(crate) struct RequestOrigin(pub String);
 #[derive(Clone, serde::Serialize)]
 pub struct AuthorizerContext(pub serde_json::Value);
 
-/// Where a guarded route leaves the challenge for a refusal, which its handler may give too.
-#[derive(Clone, Default)]
-pub(super) struct Refusing(pub Arc<OnceLock<Challenge>>);
-
 pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next: Next) -> Response {
     let gateway = request.extensions_mut().remove::<Gateway>().unwrap_or_default();
     let query = request.uri().query().unwrap_or_default();
     let caller = Caller::new(&edge.app, edge.api, &gateway, request.headers().clone(), query);
     let allowed_origin =
         request.headers().get(ORIGIN).filter(|_| caller.require_trusted_origin().is_ok()).cloned();
-    let uri = WholeUri(request.uri().clone());
-    request.extensions_mut().insert(uri);
-    request.extensions_mut().insert(caller.clone());
-    let (refusing, origins) = (Refusing::default(), (edge.origins)(request.uri().path()));
+    let origins = (edge.origins)(request.uri().path());
     let admitted = origins.admit(&caller, &gateway, request.headers());
-    request.extensions_mut().insert(refusing.clone());
+    let passage = Arc::new(Passage { uri: request.uri().clone(), challenge: OnceLock::new() });
+    request.extensions_mut().insert(passage.clone());
+    request.extensions_mut().insert(caller.clone());
     // Neither path nor query is logged: both can hold tokens.
     let span = tracing::info_span!("request", api = edge.api, request_id = gateway.request_id);
 
@@ -83,11 +83,11 @@ pub(super) async fn handle(State(edge): State<Edge>, mut request: Request, next:
         // After a 503 the store is likely to fail again, and the client has waited long enough.
         if response.status() >= StatusCode::BAD_REQUEST
             && response.status() != StatusCode::SERVICE_UNAVAILABLE
-            && let Err(failure) = plan::take_back_charges(&edge.app, &caller).await
+            && let Err(failure) = Box::pin(plan::take_back_charges(&edge.app, &caller)).await
         {
             response = failure.into_response();
         }
-        let response = edge.in_own_shape(response, &caller, refusing.0.get());
+        let response = edge.in_own_shape(response, &caller, passage.challenge.get());
         tracing::debug!(status = response.status().as_u16(), "answered");
         response
     }
@@ -125,7 +125,8 @@ impl Edge {
         }
         caller.bill.lock().await.awaits_admission = true;
         // Beside the handler, which waits for the same count before it changes anything.
-        let (admitted, response) = tokio::join!(caller.admit(&self.app), next.run(request));
+        let both = async { tokio::join!(caller.admit(&self.app), next.run(request)) };
+        let (admitted, response) = Box::pin(both).await;
         admitted.map(|()| response)
     }
 

@@ -1,5 +1,7 @@
 //! Handler arguments. Each refuses with an [`Error`], which the edge words for the API called.
 
+use std::sync::Arc;
+
 use axum::{
     body::Bytes,
     extract::{FromRequest, FromRequestParts, Path, Request},
@@ -8,7 +10,7 @@ use axum::{
 use serde::{Deserialize, de::DeserializeOwned};
 use utoipa::IntoParams;
 
-use super::edge::{Refusing, RequestOrigin, WholeUri};
+use super::edge::{Passage, RequestOrigin};
 use crate::{
     App, Error, Result,
     app::Caller,
@@ -123,12 +125,13 @@ impl FromRequestParts<App> for Principal {
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let caller = Caller::from_request_parts(parts, app).await?;
-        let uri = parts.extensions.get().map_or(&parts.uri, |WholeUri(uri)| uri);
+        let passage = parts.extensions.get::<Arc<Passage>>();
+        let uri = passage.map_or(&parts.uri, |passage| &passage.uri);
         let (path, rules) = (uri.path(), &app.settings.route_rules);
         let origin = parts.extensions.get().map_or(&caller.public_url, |RequestOrigin(it)| it);
         let origin = app.settings.oauth.guard_origin.as_ref().unwrap_or(origin);
-        if let Some(Refusing(slot)) = parts.extensions.get() {
-            slot.get_or_init(|| Challenge {
+        if let Some(passage) = passage {
+            passage.challenge.get_or_init(|| Challenge {
                 method: parts.method.clone(),
                 origin: origin.clone(),
                 path: path.to_owned(),
