@@ -84,6 +84,24 @@ where
     }
 }
 
+/// As [`repeating`], but gives nothing for a refusal that is itself an answer.
+pub(super) async fn repeating_unless<T, E, F>(
+    send: impl Fn() -> F,
+    is_an_answer: fn(&E) -> bool,
+) -> Result<Option<T>>
+where
+    F: Future<Output = Result<T, SdkError<E>>>,
+    E: ProvideErrorMetadata + std::error::Error + 'static,
+{
+    repeating(|| async {
+        match send().await {
+            Err(error) if error.as_service_error().is_some_and(is_an_answer) => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    })
+    .await
+}
+
 /// Exponential back-off with full jitter, up to 128 ms.
 pub(crate) async fn pause(attempt: u32) {
     let [jitter] = crypto::random();

@@ -15,7 +15,7 @@ use strum::VariantArray;
 
 use super::{
     Key, Store,
-    retry::{Retry, repeating},
+    retry::{repeating, repeating_unless},
 };
 use crate::{Call, Error, Result};
 
@@ -98,21 +98,10 @@ impl Store {
     pub fn layout(&self, table: Table) -> Call<'_, Layout> {
         Box::pin(async move {
             let request = self.client.describe_table().table_name(self.table_name(table));
-            let mut retry = Retry::default();
-            loop {
-                let error = match request.clone().send().await {
-                    Ok(reply) => {
-                        return Ok(reply
-                            .table()
-                            .map_or(Layout::Missing, |it| Layout::of(table, it)));
-                    }
-                    Err(error) => error,
-                };
-                if error.as_service_error().is_some_and(|e| e.is_resource_not_found_exception()) {
-                    return Ok(Layout::Missing);
-                }
-                retry.after(error).await?;
-            }
+            let send = || request.clone().send();
+            let reply = repeating_unless(send, |e| e.is_resource_not_found_exception()).await?;
+            let found = reply.and_then(|reply| reply.table);
+            Ok(found.map_or(Layout::Missing, |found| Layout::of(table, &found)))
         })
     }
 
@@ -170,27 +159,15 @@ impl Store {
     pub(crate) async fn is_ready(&self, table: Table) -> Result<bool> {
         let request = self.client.get_item().table_name(self.table_name(table));
         let request = request.set_key(Some(Key::single(table, "-").attributes()));
-        let mut retry = Retry::default();
-        loop {
-            let Err(error) = request.clone().send().await else { return Ok(true) };
-            if error.as_service_error().is_some_and(|e| e.is_resource_not_found_exception()) {
-                return Ok(false);
-            }
-            retry.after(error).await?;
-        }
+        let send = || request.clone().send();
+        Ok(repeating_unless(send, |e| e.is_resource_not_found_exception()).await?.is_some())
     }
 
     /// Says whether it was this call that made the table.
     async fn create(&self, table: Table) -> Result<bool> {
         let request = self.definition(table).map_err(Error::unavailable)?;
-        let mut retry = Retry::default();
-        loop {
-            let Err(error) = request.clone().send().await else { return Ok(true) };
-            if error.as_service_error().is_some_and(|e| e.is_resource_in_use_exception()) {
-                return Ok(false);
-            }
-            retry.after(error).await?;
-        }
+        let send = || request.clone().send();
+        Ok(repeating_unless(send, |e| e.is_resource_in_use_exception()).await?.is_some())
     }
 
     async fn wait_for(&self, table: Table) -> Result<()> {
