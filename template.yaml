@@ -962,7 +962,7 @@ Resources:
 
           # Enough for one more call and for the answer, which CloudFormation must get whatever happens.
           RESERVE_MS = 60_000
-          WRONG_BUILD = re.compile("exec format error|exit status 126|valid bootstrap")
+          WRONG_BUILD = re.compile("exec format error|exit status 126")
 
 
           def handler(event, context):
@@ -1024,7 +1024,7 @@ Resources:
               message = body.get("errorMessage") or str(body)
               if body.get("errorType") == "Runtime.CannotStart":
                   return message, "could not be read" in message
-              if WRONG_BUILD.search(message):
+              if body.get("errorType") == "Runtime.InvalidEntrypoint" or WRONG_BUILD.search(message):
                   values = f"--parameter-overrides Architecture={architecture}"
                   advice = f"it was not built for {architecture}. Run `sam build {values}` and deploy again."
                   return f"{advice} Lambda says: {message}", False
