@@ -2,7 +2,7 @@
 """Makes a stack of the tables that a deleted stack of the same name left. `sam deploy` then adds the rest.
 
 CloudFormation cannot do that within a deployment: it adopts only resources whose names are plain text in
-the template, and an import may create nothing. Credentials and region are the AWS CLI's.
+the template, and an import may create nothing. Credentials and region are found as SAM finds them.
 """
 
 import argparse
@@ -44,21 +44,27 @@ def properties(dynamodb: Any, stack: str, suffix: str) -> dict[str, Any]:
     return found
 
 
+def maker_of(secret: Any) -> str:
+    tags: dict[str, str] = {tag["Key"]: tag["Value"] for tag in secret.get("Tags", [])}
+    return tags.get("aws:cloudformation:stack-name", "")
+
+
 def root_secrets() -> str:
     lines = []
     for page in boto3.client("secretsmanager").get_paginator("list_secrets").paginate():
         for secret in page["SecretList"]:
             if secret.get("Description", "").startswith("Latchkey's root secret"):
-                tags = {tag["Key"]: tag["Value"] for tag in secret.get("Tags", [])}
-                stack = tags.get("aws:cloudformation:stack-name", "unknown")
+                stack = maker_of(secret) or "unknown"
                 lines.append(f"{secret['ARN']}  made {secret['CreatedDate']:%Y-%m-%d %H:%M}, stack {stack}")
     return "\n".join(lines) or "none"
 
 
-def whole_arn(secret_id: str) -> str:
+def whole_arn(stack: str, secret_id: str) -> str:
     secret = boto3.client("secretsmanager").describe_secret(SecretId=secret_id)
     if "DeletedDate" in secret:
         sys.exit("This secret is about to be deleted. Run `aws secretsmanager restore-secret` first.")
+    if (maker := maker_of(secret)) not in (stack, ""):
+        sys.exit(f"This is the secret of the stack {maker}, and the tables need that of {stack}.")
     return str(secret["ARN"])
 
 
@@ -124,7 +130,7 @@ def main() -> None:
     try:
         if not arguments.secret:
             sys.exit(f"Name the stack's root secret too. This region has:\n{root_secrets()}")
-        import_tables(arguments.stack, whole_arn(arguments.secret))
+        import_tables(arguments.stack, whole_arn(arguments.stack, arguments.secret))
     except WaiterError as error:
         sys.exit(f"{error}\n{error.last_response.get('StatusReason', 'See the events of the stack.')}")
     except (BotoCoreError, ClientError) as error:

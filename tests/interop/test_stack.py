@@ -222,6 +222,9 @@ def test_a_deleted_stack_is_made_again_by_the_steps_in_the_docs(laptop, moto, im
     assert "The stack latchkey exists" in run(importing).stderr
     cloudformation.delete_stack(StackName="latchkey")
     assert secret in run(listing).stderr
+    tags = [{"Key": "aws:cloudformation:stack-name", "Value": "staging"}]
+    anothers = vault.create_secret(Name="staging", SecretString=secrets.token_hex(32), Tags=tags)["ARN"]
+    assert "secret of the stack staging" in run(f"SECRET_ARN={anothers}; {importing}").stderr
     listed, guided = f'"ExistingSecretArn={secret}"', 'parameter_overrides = "ExistingSecretArn=\\"\\" A=1"'
     for saved in ["", guided, f"parameter_overrides = [{listed}]\n{guided}"]:
         (laptop.folder / "samconfig.toml").write_text(saved)
