@@ -29,14 +29,19 @@ pub async fn operators_config() -> Result<SdkConfig> {
     Ok(aws)
 }
 
+pub fn region(aws: &SdkConfig) -> &str {
+    aws.region().map_or("", AsRef::as_ref)
+}
+
 pub async fn look_up(aws: &SdkConfig, name: &str) -> Result<Description> {
     let request = aws_sdk_cloudformation::Client::new(aws).describe_stacks().stack_name(name);
+    let region = region(aws);
     let reply = request.send().await.map_err(|error| match error.message() {
-        Some(message) => anyhow!("cannot read the stack {name}: {message}"),
+        Some(message) => anyhow!("cannot read the stack {name} in {region}: {message}"),
         None => anyhow!("cannot read the stack {name}: {}", DisplayErrorContext(&error)),
     })?;
     let found = reply.stacks.into_iter().flatten().next();
-    found.with_context(|| format!("the stack {name} does not exist"))
+    found.with_context(|| format!("the stack {name} does not exist in {region}"))
 }
 
 pub fn output<'a>(stack: &'a Description, key: &str) -> Option<&'a str> {

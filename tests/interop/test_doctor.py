@@ -147,10 +147,16 @@ def test_a_stack_that_is_absent_another_or_was_never_created(doctor, monkeypatch
     stack = in_moto(cloudformation_backends).get_stack(doctor.stack.name)
     monkeypatch.setattr(stack, "output_map", {})
     doctor.finds("stack broken not a Latchkey stack", rest)
-    monkeypatch.setattr(stack, "status", "ROLLBACK_COMPLETE")
-    doctor.finds("stack broken never created", rest)
+    for status, words in [
+        ("ROLLBACK_COMPLETE", "never created"),
+        ("REVIEW_IN_PROGRESS", "never confirmed"),
+        ("UPDATE_ROLLBACK_COMPLETE", "it has only tables"),
+    ]:
+        monkeypatch.setattr(stack, "status", status)
+        doctor.finds(f"stack broken {words}", rest)
     monkeypatch.setattr(doctor.stack, "name", "absent")
-    doctor.finds("stack broken does not exist", rest)
+    [absent, _] = doctor.finds("stack broken does not exist", rest)
+    assert "in us-east-1" in absent["message"]
 
 
 def test_a_program_for_another_processor(doctor):
@@ -243,6 +249,21 @@ def test_the_root_secret(doctor):
     doctor.laptop.callback(vault.restore_secret, SecretId=doctor.stack.arn)
     [finding] = doctor.finds("secret broken has been deleted")
     assert f"restore-secret --secret-id {doctor.stack.arn}" in finding["command"]
+
+
+def test_a_stack_that_was_made_again_with_a_secret_named_by_hand(doctor, moto):
+    named = client(moto, "secretsmanager").create_secret(Name="by-hand", SecretString="hunter2" * 5)["ARN"]
+    parameters = {"PublicUrl": doctor.gateway.url, "ExistingSecretArn": named, "EnableStartCheck": "false"}
+    stack = doctor.stack = MotoStack(moto, **parameters)
+    command(stack, doctor.laptop.folder, "user", "create", "root", "--role", "admin", "--password-stdin")
+    doctor.gateway.use(stack.variables())
+    unguarded = "stack warning The start check is off"
+    doctor.finds(unguarded, "secret warning Nothing was found in the store")
+    command(stack, doctor.laptop.folder, "signing-key", "list")
+    doctor.finds(unguarded)
+    doctor.put_secret(named, "another stack's root secret, which is long enough")
+    _, wrong = doctor.finds(unguarded, "secret broken A signing key was written under another")
+    assert wrong["remedy"].startswith("Do not overwrite") and not wrong["command"]
 
 
 def test_mail(doctor, monkeypatch):

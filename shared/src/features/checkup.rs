@@ -16,12 +16,15 @@ use crate::{
     settings::Settings,
 };
 
-/// Second factors are found only by a scan, so just this many users are looked at.
-const USERS_TRIED: usize = 100;
+/// Second factors are found only by a scan, which ends at the first page that has one.
+const USERS_ON_A_PAGE: usize = 500;
+const MOST_PAGES: usize = 10;
 
 /// How an instance's root secret and its store go together.
 pub enum SecretFit {
     Fits,
+    /// The store holds nothing that could tell a wrong secret from the right one.
+    Untried,
     /// The store says that it must never be accepted again.
     Retired,
     /// This part of the store was written under another.
@@ -42,8 +45,12 @@ pub fn secret_fit(app: &App) -> Call<'_, SecretFit> {
                 return Ok(SecretFit::Foreign("the last rotation"));
             }
         }
-        if let Some(part) = foreign_part(app).await? {
-            return Ok(SecretFit::Foreign(part));
+        let mut is_tried = false;
+        for (part, outcomes) in trials(app).await? {
+            if outcomes.contains(&false) {
+                return Ok(SecretFit::Foreign(part));
+            }
+            is_tried |= !outcomes.is_empty();
         }
         let (held, announced) = (secret.outline(), notice.map(|notice| notice.current));
         Ok(match held.stage {
@@ -52,36 +59,52 @@ pub fn secret_fit(app: &App) -> Call<'_, SecretFit> {
             }
             Some(Stage::Staged | Stage::Rotated) => SecretFit::RotationInterrupted,
             None if announced.as_ref().is_none_or(|it| it.stage != Some(Stage::Retiring)) => {
-                SecretFit::Fits
+                if is_tried {
+                    SecretFit::Fits
+                } else {
+                    SecretFit::Untried
+                }
             }
             Some(Stage::Retiring) | None => SecretFit::RetirementInterrupted,
         })
     })
 }
 
-async fn foreign_part(app: &App) -> Result<Option<&'static str>> {
-    if app.store.mark(SECRET_MARK).await?.is_some_and(|mark| !app.holds_secret(&mark)) {
-        return Ok(Some("the store"));
-    }
+/// For each part of the store, whether the secret fits each thing in it.
+async fn trials(app: &App) -> Result<[(&'static str, Vec<bool>); 5]> {
+    let mark = app.store.mark(SECRET_MARK).await?;
     let key_set = app.store.get::<KeySet>(&key_set_key()).await?;
-    if key_set.is_some_and(|set| set.published(app.now()).any(|key| key.private(app).is_err())) {
-        return Ok(Some("a signing key"));
-    }
+    let keys = key_set.iter().flat_map(|set| set.published(app.now()));
+    let keys = keys.map(|key| key.private(app).is_ok()).collect();
     let secret = app.secret.held();
-    for provider in providers::stored(app).await?.providers {
-        if secret.open(client_secret::PURPOSE, &provider.id, &provider.sealed_secret).is_err() {
-            return Ok(Some("a provider's secret"));
+    let providers = providers::stored(app).await?.providers.into_iter();
+    let providers = providers
+        .map(|it| secret.open(client_secret::PURPOSE, &it.id, &it.sealed_secret).is_ok())
+        .collect();
+    Ok([
+        ("the store", mark.iter().map(|mark| app.holds_secret(mark)).collect()),
+        ("a signing key", keys),
+        ("a provider's secret", providers),
+        ("a webhook's secret", webhooks::seals::each_opens(app).await?),
+        ("a user's second factor", first_second_factors_open(app).await?),
+    ])
+}
+
+async fn first_second_factors_open(app: &App) -> Result<Vec<bool>> {
+    let opens = |user: &User| {
+        let sealed = user.second_factor.sealed_secret.as_deref()?;
+        Some(second_factor::open_secret(app, user.id, sealed).is_ok())
+    };
+    let (mut outcomes, mut after) = (Vec::new(), None);
+    for _ in 0..MOST_PAGES {
+        let (users, next) = app.store.scan(Table::Users, after.as_deref(), USERS_ON_A_PAGE).await?;
+        outcomes.extend(users.iter().filter_map(opens));
+        after = next;
+        if after.is_none() || !outcomes.is_empty() {
+            break;
         }
     }
-    if !webhooks::seals::all_open(app).await? {
-        return Ok(Some("a webhook's secret"));
-    }
-    let (users, _) = app.store.scan::<User>(Table::Users, None, USERS_TRIED).await?;
-    let is_foreign = |user: &User| {
-        let sealed = user.second_factor.sealed_secret.as_deref();
-        sealed.is_some_and(|sealed| second_factor::open_secret(app, user.id, sealed).is_err())
-    };
-    Ok(users.iter().any(is_foreign).then_some("a user's second factor"))
+    Ok(outcomes)
 }
 
 /// For each setting that was given and has no effect, why.

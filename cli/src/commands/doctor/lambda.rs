@@ -17,8 +17,8 @@ use latchkey_shared::{
 };
 use serde_json::Value;
 
-use super::{AT_ONCE, asking::Patience, finding::Finding, stack::region};
-use crate::signer::Signer;
+use super::{AT_ONCE, asking::Patience, finding::Finding};
+use crate::{signer::Signer, stack::region};
 
 /// After a throttled call. All callers of an account share a few calls a second.
 const PAUSES_MS: [u64; 2] = [300, 1000];

@@ -11,8 +11,9 @@ use url::Host;
 use super::{
     Subject,
     finding::{Finding, Level},
-    stack::{aws_command, region},
+    stack::aws_command,
 };
+use crate::stack::region;
 
 pub async fn check(subject: &Subject<'_>, settings: Option<&Settings>) -> Vec<Finding> {
     let Some(settings) = subject.whole(settings) else {

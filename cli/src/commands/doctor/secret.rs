@@ -8,9 +8,12 @@ use latchkey_shared::{
 };
 
 use super::{Subject, finding::Finding, stack::Deployed};
+use crate::stack::parameter;
 
 pub const VARIABLE: &str = "LATCHKEY_SECRET";
 const ARN: &str = "LATCHKEY_SECRET_ARN";
+const NAME_THE_RIGHT_ONE: &str = "Do not overwrite this secret, which another stack may use. Deploy \
+    with the store's own as ExistingSecretArn and EnableStartCheck=false, and then again with true";
 
 /// None for a data folder that has none yet.
 pub type Root = Result<Option<SecretString>, Finding>;
@@ -61,8 +64,14 @@ pub async fn check(subject: &Subject<'_>, root: &Root, app: Option<&App>) -> Fin
         (Ok(_), None) => return Finding::blocked("the store"),
         (Ok(secret), Some(app)) => (secret.is_some(), app),
     };
-    let wrong = |message: &str| {
-        Finding::broken(message, put_back(subject)).with_command(earlier_versions(subject))
+    // A secret that was named by mistake may be another stack's, which must not be overwritten.
+    let was_named = subject.stack.and_then(|it| parameter(&it.description, "ExistingSecretArn"));
+    let was_named = was_named.is_some_and(|arn| !arn.is_empty());
+    let wrong = |message: &str| match was_named {
+        true => Finding::broken(message, NAME_THE_RIGHT_ONE),
+        false => {
+            Finding::broken(message, put_back(subject)).with_command(earlier_versions(subject))
+        }
     };
     let unfinished = |message: &str, remedy: &str, step: &str| {
         Finding::warning(message, remedy).with_command(subject.target.command(step))
@@ -72,11 +81,18 @@ pub async fn check(subject: &Subject<'_>, root: &Root, app: Option<&App>) -> Fin
             "try the root secret on the stored data",
             "dynamodb:GetItem, dynamodb:Query and dynamodb:Scan",
         ),
-        Ok(SecretFit::Fits) if exists => Finding::fine("The root secret fits the store"),
-        Ok(SecretFit::Fits) => {
+        Ok(SecretFit::Untried) if !exists => {
             Finding::fine("There is no root secret yet, and the first start makes one")
         }
         Ok(_) if !exists => wrong("The store was written under a root secret, which is missing"),
+        Ok(SecretFit::Fits) => Finding::fine("The root secret fits the store"),
+        Ok(SecretFit::Untried) if was_named => Finding::warning(
+            "Nothing was found in the store that shows whether ExistingSecretArn is its own secret",
+            "Make sure that it is the deleted stack's, and that no other stack uses it",
+        ),
+        Ok(SecretFit::Untried) => {
+            Finding::fine("The root secret is sound, and nothing was found to try it on")
+        }
         Ok(SecretFit::Retired) => wrong("This root secret has been retired"),
         Ok(SecretFit::Foreign(part)) => {
             wrong(&format!("{part} was written under another root secret"))

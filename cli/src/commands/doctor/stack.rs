@@ -11,7 +11,7 @@ use super::{
     lambda,
 };
 use crate::{
-    stack::{self, Stack},
+    stack::{self, Stack, parameter, region},
     unheeded,
 };
 
@@ -52,10 +52,6 @@ impl Deployed {
     }
 }
 
-pub fn region(aws: &SdkConfig) -> &str {
-    aws.region().map_or("", AsRef::as_ref)
-}
-
 pub fn aws_command(aws: &SdkConfig, words: &str) -> String {
     format!("aws {words} --region {}", region(aws))
 }
@@ -68,7 +64,7 @@ pub async fn check(name: &str, patience: Patience) -> (Option<Deployed>, Vec<Fin
     let (aws, description) = match patience.ask(look_up).await {
         Ok(found) => found,
         Err(why) if why.says("does not exist") => {
-            let remedy = "Look at its name, AWS_REGION and AWS_PROFILE, or deploy it";
+            let remedy = "Check its name, and set AWS_REGION to the region that `sam deploy` showed, or deploy it";
             let command = "sam build && sam deploy".to_owned();
             return (None, vec![Finding::broken(why.0, remedy).with_command(command)]);
         }
@@ -77,6 +73,12 @@ pub async fn check(name: &str, patience: Patience) -> (Option<Deployed>, Vec<Fin
         }
     };
     let mut findings = vec![status(&aws, name, &description)];
+    if parameter(&description, "EnableStartCheck") == Some("false") {
+        findings.push(Finding::warning(
+            "The start check is off, so a deployment can stop the functions or change the root secret unnoticed",
+            "Deploy with EnableStartCheck=true",
+        ));
+    }
     let stack = match Stack::new(aws, name, &description) {
         Ok(stack) => stack,
         Err(error) => {
@@ -136,6 +138,15 @@ fn status(aws: &SdkConfig, name: &str, description: &Description) -> Finding {
         + r#" --query "StackEvents[?ends_with(ResourceStatus, 'FAILED')].[LogicalResourceId, ResourceStatusReason]""#;
     match status {
         "CREATE_COMPLETE" | "UPDATE_COMPLETE" | "IMPORT_COMPLETE" => Finding::fine(state),
+        "REVIEW_IN_PROGRESS" => Finding::broken(
+            format!("{state}: its first deployment was never confirmed"),
+            "Deploy again, and answer yes",
+        ),
+        "UPDATE_ROLLBACK_COMPLETE" if description.outputs().is_empty() => Finding::broken(
+            format!("{state}: the deployment after the import failed, so it has only tables"),
+            "Read why it failed, mend that, and deploy again",
+        )
+        .with_command(failures),
         "UPDATE_ROLLBACK_COMPLETE" | "IMPORT_ROLLBACK_COMPLETE" => Finding::warning(
             format!("{state}: the last deployment failed, and the one before it runs"),
             "Read why it failed, mend that, and deploy again",

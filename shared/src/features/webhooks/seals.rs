@@ -2,17 +2,15 @@
 
 use crate::{App, Result, platform::store::Table};
 
-pub(crate) async fn all_open(app: &App) -> Result<bool> {
+pub(crate) async fn each_opens(app: &App) -> Result<Vec<bool>> {
+    let mut outcomes = Vec::new();
     // The first release has no such table.
-    if !app.store.is_ready(Table::Webhooks).await? {
-        return Ok(true);
-    }
-    // Fetched here, so that below only a seal can fail.
-    app.root_secret().await?;
-    for webhook in super::stored(app).await?.webhooks {
-        if super::secret::open(app, &webhook).await.is_err() {
-            return Ok(false);
+    if app.store.is_ready(Table::Webhooks).await? {
+        // Fetched here, so that below only a seal can fail.
+        app.root_secret().await?;
+        for webhook in super::stored(app).await?.webhooks {
+            outcomes.push(super::secret::open(app, &webhook).await.is_ok());
         }
     }
-    Ok(true)
+    Ok(outcomes)
 }
