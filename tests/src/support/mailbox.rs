@@ -52,7 +52,7 @@ impl Mailbox {
     }
 
     pub fn latest(&self) -> Mail {
-        self.all().pop().unwrap()
+        self.mails.lock().unwrap().last().unwrap().clone()
     }
 
     /// From now on, gives `reply` to this command. `.` is the end of a message.
@@ -66,6 +66,8 @@ impl Mailbox {
     }
 
     async fn receive(self, stream: TcpStream) -> std::io::Result<()> {
+        // A reply in two writes would otherwise wait 40 ms for an acknowledgement.
+        stream.set_nodelay(true)?;
         let (reader, mut writer) = stream.into_split();
         let (mut lines, mut mail) = (BufReader::new(reader).lines(), Mail::default());
         writer.write_all(b"220 ready\r\n").await?;
