@@ -187,7 +187,7 @@ def test_the_parameters_and_settings_in_the_docs_start_and_a_failure_reads_as_sh
     page = (REPOSITORY / "docs/deploying.md").read_text()
     blocks = dict(re.findall(r"^```(\w+)\n(.*?)\n```", page, re.DOTALL | re.MULTILINE))
     listed = tomllib.loads(blocks["toml"])["default"]["global"]["parameters"]["parameter_overrides"]
-    values = dict(shlex.split(line)[0].split("=") for line in listed)
+    values = dict(shlex.split(line)[0].split("=", 1) for line in listed)
     aws.secrets[OWN_SECRET] = blocks["json"]
     assert aws.problem(**values, SettingsSecretArn=OWN_SECRET) is None
     assert aws.problem(**TOO_LONG) == blocks["text"].replace("-…", "")
