@@ -261,9 +261,10 @@ def test_a_stack_that_was_made_again_with_a_secret_named_by_hand(doctor, moto):
     doctor.finds(unguarded, "secret warning Nothing was found in the store")
     command(stack, doctor.laptop.folder, "signing-key", "list")
     doctor.finds(unguarded)
-    doctor.put_secret(named, "another stack's root secret, which is long enough")
-    _, wrong = doctor.finds(unguarded, "secret broken A signing key was written under another")
-    assert wrong["remedy"].startswith("Do not overwrite") and not wrong["command"]
+    for text, words in [("hunter2" * 6, "A signing key was written under another"), ("hunter2", "32 bytes")]:
+        doctor.put_secret(named, text)
+        _, wrong = doctor.finds(unguarded, f"secret broken {words}")
+        assert "do not overwrite" in wrong["remedy"] and not wrong["command"]
 
 
 def test_mail(doctor, monkeypatch):

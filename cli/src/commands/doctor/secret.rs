@@ -12,8 +12,9 @@ use crate::stack::parameter;
 
 pub const VARIABLE: &str = "LATCHKEY_SECRET";
 const ARN: &str = "LATCHKEY_SECRET_ARN";
-const NAME_THE_RIGHT_ONE: &str = "Do not overwrite this secret, which another stack may use. Deploy \
-    with the store's own as ExistingSecretArn and EnableStartCheck=false, and then again with true";
+const NAME_THE_RIGHT_ONE: &str = "If ExistingSecretArn names the wrong secret, do not overwrite it, \
+    since something else may use it. Deploy with the right one and EnableStartCheck=false, and then \
+    again with true. If it names the right one, bring back its version before this one";
 
 /// None for a data folder that has none yet.
 pub type Root = Result<Option<SecretString>, Finding>;
@@ -30,9 +31,8 @@ pub async fn read(subject: &Subject<'_>) -> Root {
         (None, None) => return Ok(None),
     };
     if let Err(problem) = RootSecret::new(&secret) {
-        let remedy = format!("{}. For a new store, take 64 random characters", put_back(subject));
-        return Err(Finding::broken(format!("The root secret {problem}"), remedy)
-            .with_command(earlier_versions(subject)));
+        let for_new = ". For a new store, take 64 random characters";
+        return Err(wrong(subject, &format!("The root secret {problem}"), for_new));
     }
     if is_demo_secret(&secret) && !target.demo {
         let remedy = match subject.stack {
@@ -64,15 +64,7 @@ pub async fn check(subject: &Subject<'_>, root: &Root, app: Option<&App>) -> Fin
         (Ok(_), None) => return Finding::blocked("the store"),
         (Ok(secret), Some(app)) => (secret.is_some(), app),
     };
-    // A secret that was named by mistake may be another stack's, which must not be overwritten.
-    let was_named = subject.stack.and_then(|it| parameter(&it.description, "ExistingSecretArn"));
-    let was_named = was_named.is_some_and(|arn| !arn.is_empty());
-    let wrong = |message: &str| match was_named {
-        true => Finding::broken(message, NAME_THE_RIGHT_ONE),
-        false => {
-            Finding::broken(message, put_back(subject)).with_command(earlier_versions(subject))
-        }
-    };
+    let wrong = |message: &str| wrong(subject, message, "");
     let unfinished = |message: &str, remedy: &str, step: &str| {
         Finding::warning(message, remedy).with_command(subject.target.command(step))
     };
@@ -86,7 +78,7 @@ pub async fn check(subject: &Subject<'_>, root: &Root, app: Option<&App>) -> Fin
         }
         Ok(_) if !exists => wrong("The store was written under a root secret, which is missing"),
         Ok(SecretFit::Fits) => Finding::fine("The root secret fits the store"),
-        Ok(SecretFit::Untried) if was_named => Finding::warning(
+        Ok(SecretFit::Untried) if was_named(subject) => Finding::warning(
             "Nothing was found in the store that shows whether ExistingSecretArn is its own secret",
             "Make sure that it is the deleted stack's, and that no other stack uses it",
         ),
@@ -113,13 +105,23 @@ pub async fn check(subject: &Subject<'_>, root: &Root, app: Option<&App>) -> Fin
     }
 }
 
-fn put_back(subject: &Subject) -> String {
+/// Whether the stack was given its secret by hand, and so may have been given another's.
+fn was_named(subject: &Subject) -> bool {
+    let arn = subject.stack.and_then(|stack| parameter(&stack.description, "ExistingSecretArn"));
+    arn.is_some_and(|arn| !arn.is_empty())
+}
+
+fn wrong(subject: &Subject, message: &str, more_advice: &str) -> Finding {
+    if was_named(subject) {
+        return Finding::broken(message, NAME_THE_RIGHT_ONE);
+    }
     let place = match (subject.variable(VARIABLE), subject.stack) {
         (Some(_), _) => VARIABLE.to_owned(),
         (None, Some(_)) => "Secrets Manager, which keeps the version before this one".to_owned(),
         (None, None) => format!("the file `secret` in {}", subject.target.folder().location()),
     };
-    format!("Put the store's own root secret into {place}")
+    Finding::broken(message, format!("Put the store's own root secret into {place}{more_advice}"))
+        .with_command(earlier_versions(subject))
 }
 
 fn earlier_versions(subject: &Subject) -> Option<String> {
