@@ -17,6 +17,7 @@ from proxy_site import free_ports
 from test_stack import client
 
 DOMAIN = "doctor.example"
+DEMO_SECRET = "public-demo-secret-for-local-development-only"
 SENDER = f"hello@mail.{DOMAIN}"
 PERMISSIONS = {
     "cloudformation:DescribeStacks",
@@ -234,7 +235,7 @@ def test_the_settings_secret(doctor):
 def test_the_root_secret(doctor):
     for text, words in [
         ("hunter2", "at least 32 bytes"),
-        ("public-demo-secret-for-local-development-only", "the demo's"),
+        (DEMO_SECRET, "the demo's"),
         ("hunter2" * 5, "A signing key was written under another"),
     ]:
         doctor.put_secret(doctor.stack.arn, text)
@@ -261,7 +262,11 @@ def test_a_stack_that_was_made_again_with_a_secret_named_by_hand(doctor, moto):
     doctor.finds(unguarded, "secret warning Nothing was found in the store")
     command(stack, doctor.laptop.folder, "signing-key", "list")
     doctor.finds(unguarded)
-    for text, words in [("hunter2" * 6, "A signing key was written under another"), ("hunter2", "32 bytes")]:
+    for text, words in [
+        ("hunter2" * 6, "A signing key was written under another"),
+        ("hunter2", "at least 32 bytes"),
+        (DEMO_SECRET, "the demo's"),
+    ]:
         doctor.put_secret(named, text)
         _, wrong = doctor.finds(unguarded, f"secret broken {words}")
         assert "do not overwrite" in wrong["remedy"] and not wrong["command"]

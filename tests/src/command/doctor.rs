@@ -226,8 +226,9 @@ async fn without_the_mark_each_kind_of_sealed_data_shows_a_foreign_secret() {
             let confirm = client.post("/api/v1/account/totp/confirm", json!({ "code": code }));
             confirm.with(&session).await.ok();
             // So many that the one with a second factor is seldom on the first page.
-            let others: String = (0..1500).map(|n| format!("user{n}\n")).collect();
-            fs::write(laptop.path().join("others.csv"), format!("username\n{others}")).unwrap();
+            let others: String = (0..1500).map(|n| format!("user{n},user\n")).collect();
+            fs::write(laptop.path().join("others.csv"), format!("username,role\n{others}"))
+                .unwrap();
             laptop.run("user import others.csv").await.ok();
         } else {
             laptop.run_with_input(command, "hunter2").await.ok();

@@ -36,6 +36,7 @@ pub async fn read(subject: &Subject<'_>) -> Root {
     }
     if is_demo_secret(&secret) && !target.demo {
         let remedy = match subject.stack {
+            Some(_) if was_named(subject) => NAME_THE_RIGHT_ONE,
             Some(_) => "Replace it with 64 random characters",
             None => "Add --demo, or use a store and a secret of your own",
         };
@@ -66,6 +67,9 @@ pub async fn check(subject: &Subject<'_>, root: &Root, app: Option<&App>) -> Fin
     };
     let wrong = |message: &str| wrong(subject, message, "");
     let unfinished = |message: &str, remedy: &str, step: &str| {
+        let caveat =
+            if was_named(subject) { ", unless another stack uses this secret" } else { "" };
+        let remedy = format!("{remedy}{caveat}");
         Finding::warning(message, remedy).with_command(subject.target.command(step))
     };
     match subject.patience.ask(secret_fit(app)).await {

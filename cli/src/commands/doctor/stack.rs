@@ -136,13 +136,15 @@ fn status(aws: &SdkConfig, name: &str, description: &Description) -> Finding {
     let command = |words| aws_command(aws, &format!("cloudformation {words} --stack-name {name}"));
     let failures = command("describe-stack-events")
         + r#" --query "StackEvents[?ends_with(ResourceStatus, 'FAILED')].[LogicalResourceId, ResourceStatusReason]""#;
+    let is_only_imported =
+        description.outputs().is_empty() && parameter(description, "ExistingSecretArn").is_some();
     match status {
         "CREATE_COMPLETE" | "UPDATE_COMPLETE" | "IMPORT_COMPLETE" => Finding::fine(state),
         "REVIEW_IN_PROGRESS" => Finding::broken(
             format!("{state}: its first deployment was never confirmed"),
             "Deploy again, and answer yes",
         ),
-        "UPDATE_ROLLBACK_COMPLETE" if description.outputs().is_empty() => Finding::broken(
+        "UPDATE_ROLLBACK_COMPLETE" if is_only_imported => Finding::broken(
             format!("{state}: the deployment after the import failed, so it has only tables"),
             "Read why it failed, mend that, and deploy again",
         )
