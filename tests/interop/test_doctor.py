@@ -252,6 +252,14 @@ def test_the_root_secret(doctor):
     assert f"restore-secret --secret-id {doctor.stack.arn}" in finding["command"]
 
 
+def test_a_read_that_is_denied_does_not_hide_a_foreign_secret(doctor):
+    doctor.put_secret(doctor.stack.arn, "hunter2" * 5)
+    doctor.aws.denied = {"dynamodb:Scan"}
+    done = doctor.run("--json")
+    [secret] = [it for it in json.loads(done.stdout)["findings"] if it["check"] == "secret"]
+    assert (done.returncode, secret["level"]) == (1, "broken") and "A signing key" in secret["message"]
+
+
 def test_a_stack_that_was_made_again_with_a_secret_named_by_hand(doctor, moto):
     named = client(moto, "secretsmanager").create_secret(Name="by-hand", SecretString="hunter2" * 5)["ARN"]
     parameters = {"PublicUrl": doctor.gateway.url, "ExistingSecretArn": named, "EnableStartCheck": "false"}

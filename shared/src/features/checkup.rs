@@ -45,12 +45,9 @@ pub fn secret_fit(app: &App) -> Call<'_, SecretFit> {
                 return Ok(SecretFit::Foreign("the last rotation"));
             }
         }
-        let mut is_tried = false;
-        for (part, outcomes) in trials(app).await? {
-            if outcomes.contains(&false) {
-                return Ok(SecretFit::Foreign(part));
-            }
-            is_tried |= !outcomes.is_empty();
+        let fit = try_on_store(app).await?;
+        if matches!(fit, SecretFit::Foreign(_)) {
+            return Ok(fit);
         }
         let (held, announced) = (secret.outline(), notice.map(|notice| notice.current));
         Ok(match held.stage {
@@ -58,36 +55,42 @@ pub fn secret_fit(app: &App) -> Call<'_, SecretFit> {
                 SecretFit::AwaitsRetirement
             }
             Some(Stage::Staged | Stage::Rotated) => SecretFit::RotationInterrupted,
-            None if announced.as_ref().is_none_or(|it| it.stage != Some(Stage::Retiring)) => {
-                if is_tried {
-                    SecretFit::Fits
-                } else {
-                    SecretFit::Untried
-                }
-            }
+            None if announced.as_ref().is_none_or(|it| it.stage != Some(Stage::Retiring)) => fit,
             Some(Stage::Retiring) | None => SecretFit::RetirementInterrupted,
         })
     })
 }
 
-/// For each part of the store, whether the secret fits each thing in it.
-async fn trials(app: &App) -> Result<[(&'static str, Vec<bool>); 5]> {
+/// Ends at the first foreign part, so that a later read that fails cannot hide it.
+async fn try_on_store(app: &App) -> Result<SecretFit> {
+    let mut is_tried = false;
+    let mut is_foreign = |outcomes: Vec<bool>| {
+        is_tried |= !outcomes.is_empty();
+        outcomes.contains(&false)
+    };
     let mark = app.store.mark(SECRET_MARK).await?;
+    if is_foreign(mark.iter().map(|mark| app.holds_secret(mark)).collect()) {
+        return Ok(SecretFit::Foreign("the store"));
+    }
     let key_set = app.store.get::<KeySet>(&key_set_key()).await?;
     let keys = key_set.iter().flat_map(|set| set.published(app.now()));
-    let keys = keys.map(|key| key.private(app).is_ok()).collect();
+    if is_foreign(keys.map(|key| key.private(app).is_ok()).collect()) {
+        return Ok(SecretFit::Foreign("a signing key"));
+    }
     let secret = app.secret.held();
     let providers = providers::stored(app).await?.providers.into_iter();
-    let providers = providers
-        .map(|it| secret.open(client_secret::PURPOSE, &it.id, &it.sealed_secret).is_ok())
-        .collect();
-    Ok([
-        ("the store", mark.iter().map(|mark| app.holds_secret(mark)).collect()),
-        ("a signing key", keys),
-        ("a provider's secret", providers),
-        ("a webhook's secret", webhooks::seals::each_opens(app).await?),
-        ("a user's second factor", first_second_factors_open(app).await?),
-    ])
+    let opened =
+        providers.map(|it| secret.open(client_secret::PURPOSE, &it.id, &it.sealed_secret).is_ok());
+    if is_foreign(opened.collect()) {
+        return Ok(SecretFit::Foreign("a provider's secret"));
+    }
+    if is_foreign(webhooks::seals::each_opens(app).await?) {
+        return Ok(SecretFit::Foreign("a webhook's secret"));
+    }
+    if is_foreign(first_second_factors_open(app).await?) {
+        return Ok(SecretFit::Foreign("a user's second factor"));
+    }
+    Ok(if is_tried { SecretFit::Fits } else { SecretFit::Untried })
 }
 
 async fn first_second_factors_open(app: &App) -> Result<Vec<bool>> {
